@@ -1,0 +1,1 @@
+"""An array of cells from its components."""

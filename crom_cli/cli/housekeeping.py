@@ -1,0 +1,3 @@
+import click
+init=click.Command("init")
+doctor=click.Command("doctor")

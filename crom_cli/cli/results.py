@@ -1,0 +1,4 @@
+import click
+plot=click.Command("plot")
+export=click.Command("export")
+info=click.Command("info")

@@ -1,0 +1,4 @@
+import click
+predict=click.Command("predict")
+solve=click.Command("solve")
+run=click.Command("run")

@@ -1,0 +1,177 @@
+"""YAML as plain data that remembers where each value stood.
+
+Scalars stay text, and the schema converts them. So `1e-3` is a number where a number is wanted,
+`no` is a name where a name is wanted, and no tag can construct an object.
+"""
+
+import copy
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from crom_cli.config import limits
+from crom_cli.config.text import folded, read_text
+from crom_cli.errors import InputError
+
+KeyPath = tuple[str | int, ...]
+_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+
+
+@dataclass
+class Document:
+    """Nested dicts, lists and strings, with the place of each key path."""
+
+    data: Any
+    name: str
+    folder: Path
+    places: dict[KeyPath, str] = field(default_factory=dict)
+
+    def place(self, *keys: str | int) -> str:
+        """'file:line' of the deepest known part of a key path."""
+        path = tuple(folded(key) if isinstance(key, str) else key for key in keys)
+        while path and path not in self.places:
+            path = path[:-1]
+        return self.places.get(path, self.name)
+
+    def error(self, keys: KeyPath, message: str) -> InputError:
+        dotted = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
+        return InputError(f"{self.place(*keys)}: {dotted + ': ' if dotted else ''}{message}")
+
+    def section(self, key: str) -> "Document":
+        places = {path[1:]: place for path, place in self.places.items() if path[:1] == (key,)}
+        return Document(self.data.get(matching_key(self.data, key)) or {}, self.name, self.folder, places)
+
+    def with_value(self, keys: tuple[str, ...], value: Any, place: str) -> "Document":
+        data = node = copy.deepcopy(self.data)
+        for key in keys[:-1]:
+            key = matching_key(node, key)
+            if node.get(key) is None:
+                node[key] = {}
+            if not isinstance(node[key], dict):
+                raise InputError(f"{place}: '{key}' has no keys of its own; set it as a whole")
+            node = node[key]
+        node[matching_key(node, keys[-1])] = value
+        path = tuple(map(folded, keys))
+        places = {known: where for known, where in self.places.items() if known[: len(path)] != path}
+        for length in range(1, len(path) + 1):
+            places.setdefault(path[:length], place)
+        return Document(data, self.name, self.folder, places)
+
+
+def matching_key(mapping: dict[str, Any], key: str) -> str:
+    return next((known for known in mapping if folded(str(known)) == folded(key)), key)
+
+
+def read_document(path: Path) -> Document:
+    document = parse_document(read_text(path, limits.YAML_BYTES), str(path), path.parent)
+    if document.data is None:
+        raise InputError(f"{path}: the file is empty; 'crom init' writes examples")
+    if not isinstance(document.data, dict):
+        raise InputError(f"{path}:1: expected 'key: value' lines; 'crom init' writes examples")
+    return document
+
+
+def parse_document(text: str, name: str, folder: Path) -> Document:
+    indents = re.findall(r"^[ \t]+(?=[^\s#])", text, flags=re.MULTILINE)
+    if any("\t" in indent for indent in indents):
+        if any("\t" in indent.lstrip("\t") or not indent.startswith("\t") for indent in indents):
+            line = text.count("\n", 0, text.index("\t")) + 1
+            raise InputError(f"{name}:{line}: indented with both tabs and spaces; use spaces only")
+        text = re.sub(r"^\t+", lambda tabs: "  " * len(tabs[0]), text, flags=re.MULTILINE)
+    builder = _Builder(name)
+    try:
+        data = builder.only_document(yaml.parse(text.replace("\t", " "), Loader=_Loader))
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        context = f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
+        raise InputError(
+            f"{name}:{line}: not valid YAML: {error.problem}{context}; check the indentation, colons and brackets"
+        ) from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{name}: not valid YAML: {' '.join(str(error).split())}") from None
+    return Document(data, name, folder, builder.places)
+
+
+class _Builder:
+    """Builds data from parser events, enforcing the limits before anything is expanded."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.places: dict[KeyPath, str] = {}
+        self.anchors: dict[str, tuple[Any, int, int]] = {}  # value, size, depth
+        self.size = 0
+        self.deepest = 0
+
+    def only_document(self, events: Iterator[Any]) -> Any:
+        data = None
+        for event in events:
+            if isinstance(event, yaml.NodeEvent):
+                value = self._value(event, events, ())
+                if value is not None and data is not None:
+                    raise InputError(f"{self._place(event)}: a second YAML document; keep one in a file")
+                data = data if value is None else value
+        return data
+
+    def _place(self, event: Any) -> str:
+        return f"{self.name}:{event.start_mark.line + 1}"
+
+    def _count(self, event: Any, size: int, depth: int) -> None:
+        self.size += size
+        self.deepest = max(self.deepest, depth)
+        if depth > limits.YAML_DEPTH:
+            raise InputError(f"{self._place(event)}: nested deeper than the limit of {limits.YAML_DEPTH} levels")
+        if self.size > limits.YAML_VALUES:
+            raise InputError(
+                f"{self._place(event)}: more than the limit of {limits.YAML_VALUES} values (aliases count in full); "
+                "put a large layout in a CSV file"
+            )
+
+    def _value(self, event: Any, events: Iterator[Any], path: KeyPath) -> Any:
+        self.places.setdefault(path, self._place(event))
+        value: Any
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise InputError(f"{self._place(event)}: the alias *{event.anchor} has no finished anchor before it")
+            value, size, depth = self.anchors[str(event.anchor)]
+            self._count(event, size, len(path) + depth)
+            return copy.deepcopy(value)
+        if event.tag and not re.fullmatch(r"!|tag:yaml\.org,2002:(str|int|float|bool|seq|map)", event.tag):
+            raise InputError(f"{self._place(event)}: YAML tags are not supported; remove '{event.tag}'")
+        size_before, deepest_before, self.deepest = self.size, self.deepest, 0
+        self._count(event, 1, len(path))
+        if isinstance(event, yaml.ScalarEvent):
+            self._count(event, len(event.value) // 100, len(path))
+            value = None if not event.style and event.value in ("", "~", "null") else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = []
+            while not isinstance(item := next(events), yaml.SequenceEndEvent):
+                value.append(self._value(item, events, (*path, len(value))))
+        else:
+            value = self._mapping(events, path)
+        if event.anchor:
+            self.anchors[event.anchor] = (value, self.size - size_before, self.deepest - len(path))
+        self.deepest = max(self.deepest, deepest_before)
+        return value
+
+    def _mapping(self, events: Iterator[Any], path: KeyPath) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        while not isinstance(key := next(events), yaml.MappingEndEvent):
+            if not isinstance(key, yaml.ScalarEvent):
+                raise InputError(f"{self._place(key)}: a key must be plain text")
+            inner = (*path, folded(key.value))
+            if inner in self.places:
+                raise InputError(
+                    f"{self._place(key)}: the key '{key.value}' is repeated (first at {self.places[inner]}); remove one"
+                )
+            self.places[inner] = self._place(key)
+            mapping[key.value.strip()] = self._value(next(events), events, inner)
+        merged = mapping.pop("<<", [])
+        for defaults in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(defaults, dict):
+                raise InputError(f"{self.places[(*path, '<<')]}: '<<' merges 'key: value' sections only")
+            mapping |= {name: value for name, value in defaults.items() if (*path, folded(name)) not in self.places}
+        return mapping

@@ -1,0 +1,99 @@
+"""The base of every settings section, and the translation of its errors into one message."""
+
+import re
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import PydanticCustomError
+
+from crom_cli.config.document import Document, KeyPath
+from crom_cli.config.text import folded
+from crom_cli.errors import suggestion
+
+
+def _number_text(value: Any) -> Any:
+    if isinstance(value, str):
+        if re.fullmatch(r"\s*[-+]?\d+,\d+(e[-+]?\d+)?\s*", value, flags=re.IGNORECASE):
+            raise ValueError(f"'{value}' has a comma; write decimals with a point, and no thousands separator")
+        return value.replace("\u2212", "-")
+    return value
+
+
+def _whole_number_text(value: Any) -> Any:
+    value = _number_text(value)
+    return float(value) if isinstance(value, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d+", value) else value
+
+
+def _two_items(value: Any) -> Any:
+    if not hasattr(value, "__len__") or isinstance(value, str | dict) or len(value) != 2:
+        raise ValueError(f"expected two values in brackets, such as [1, 2], but found {value!r:.60}")
+    return tuple(value)
+
+
+Keyword = BeforeValidator(lambda value: folded(value) if isinstance(value, str) else value)
+Pair = BeforeValidator(_two_items)
+Number = Annotated[float, BeforeValidator(_number_text), Field(ge=-1e30, le=1e30)]
+Positive = Annotated[Number, Field(gt=0)]
+Scale = Annotated[Positive, Field(ge=1e-30)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Whole = Annotated[int, BeforeValidator(_whole_number_text), Field(ge=0, lt=2**63)]
+Vector = Annotated[tuple[Number, Number], Pair]
+
+
+def invalid(keys: KeyPath, message: str) -> PydanticCustomError:
+    """An error about a key inside the section being validated."""
+    return PydanticCustomError("inner", "{message}", {"keys": keys, "message": message})
+
+
+class Section(BaseModel):
+    """A mapping with fixed keys. Their letter case is free, and an empty value means the default."""
+
+    model_config = ConfigDict(allow_inf_nan=False, str_strip_whitespace=True, coerce_numbers_to_str=True, defer_build=True)
+
+    @classmethod
+    def expand_shorthand(cls, value: Any) -> Any:
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, value: Any) -> Any:
+        value = cls.expand_shorthand({} if value is None else value)
+        if not isinstance(value, dict):
+            return value
+        known = {}
+        for key, item in value.items():
+            name = re.sub("[- ]", "_", folded(str(key)))
+            if name not in cls.model_fields:
+                hint = "put a space after the colon" if ":" in name else suggestion(name, cls.model_fields)
+                raise invalid((str(key),), f"unknown key; {hint}")
+            if name in known:
+                raise invalid((str(key),), f"the key '{name}' is repeated; remove one")
+            known[name] = item
+        return {name: item for name, item in known.items() if item is not None}
+
+
+SectionType = TypeVar("SectionType", bound=Section)
+
+
+def validated(section: type[SectionType], document: Document) -> SectionType:
+    try:
+        return section.model_validate(document.data)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+    context = error.get("ctx", {})
+    keys = tuple(key for key in (*error["loc"], *context.get("keys", ())) if key != "[key]")
+    found = f"{error['input']!r:.60}"
+    match error["type"]:
+        case "inner" | "value_error":
+            message = error["msg"].removeprefix("Value error, ")
+        case "missing":
+            message = "this key is required; add it"
+        case "literal_error":
+            choices = re.findall("'([^']*)'", context["expected"])
+            message = f"{found} is not a choice; {suggestion(str(error['input']), choices)}"
+        case "model_type" | "dict_type":
+            message = f"expected 'key: value' pairs, but found {found}"
+        case _:
+            message = f"{error['msg'].replace('Input should', 'must')}, but is {found}"
+    raise document.error(keys, message)

@@ -1,0 +1,27 @@
+"""The two ways a command fails, and their exit statuses."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class CromError(Exception):
+    """A failure whose message is meant for the user."""
+
+    exit_status = 1
+
+
+class InputError(CromError):
+    """A file, setting or artifact cannot be used. The message names the cause and the fix."""
+
+    exit_status = 2
+
+
+class ComputationError(CromError):
+    """The input was sound, but the computation did not succeed."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Offer the closest known word, or else all of them."""
+    known = list(known)
+    close = difflib.get_close_matches(word, known, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from: {', '.join(known)}"

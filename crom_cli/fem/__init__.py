@@ -1,0 +1,1 @@
+"""One component's finite element operators."""

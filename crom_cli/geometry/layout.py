@@ -1,0 +1,82 @@
+"""Which component stands in each cell of the array."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.config import limits
+from crom_cli.config.case import SOLID, RandomLayout
+from crom_cli.config.document import Document
+from crom_cli.config.load import CaseFile, resolve
+from crom_cli.config.table import Row, read_rows, split_row
+from crom_cli.config.text import folded
+from crom_cli.errors import InputError, suggestion
+
+SOLID_CELL = -1
+
+
+def layout_of(case: CaseFile, names: Sequence[str]) -> Array:
+    """Indices into `names` (or SOLID_CELL) as [row, column], with row 0 at the bottom."""
+    settings, document = case.settings.layout, case.document
+    indices = {folded(name): index for index, name in enumerate(names)} | {SOLID: SOLID_CELL}
+    if settings.random:
+        return _random_layout(settings.random, indices, document)
+    if settings.file is not None:
+        path = resolve(document, settings.file)
+        if not path.is_file():
+            raise document.error(("layout", "file"), f"there is no file {path}; paths are relative to the case file")
+        rows = read_rows(path, indices)
+    else:
+        lines = [(document.place("layout", "rows", index), line) for index, line in enumerate(settings.rows or [])]
+        rows = [(place, split_row(line, place, indices)) for place, line in lines if line]
+    if not rows or not rows[0][1]:
+        raise document.error(("layout",), "has no cells; list component names, top row first")
+    _check_size(len(rows[0][1]), len(rows), document)
+    return np.array([_row_indices(row, len(rows[0][1]), indices) for row in rows], dtype=np.int32)[::-1].copy()
+
+
+def layout_rows(layout: Array, names: Sequence[str]) -> list[list[str]]:
+    """The inverse of `layout_of`: names, top row first."""
+    return [[SOLID if index == SOLID_CELL else names[index] for index in row] for row in layout[::-1].tolist()]
+
+
+def _row_indices(row: Row, width: int, indices: dict[str, int]) -> list[int]:
+    place, cells = row
+    found = {cell: indices.get(folded(cell)) for cell in set(cells)}
+    for column, cell in enumerate(cells, start=1):
+        if not cell:
+            raise InputError(f"{place}: column {column} is blank; name a component, or write '{SOLID}' for a solid cell")
+        if found[cell] is None:
+            raise InputError(
+                f"{place}: unknown component '{cell:.60}' in column {column}; {suggestion(folded(cell), indices)}"
+            )
+    if len(cells) != width:
+        raise InputError(
+            f"{place}: the layout is ragged: this row has {len(cells)} cells and the first has {width}; "
+            f"fill the gaps with '{SOLID}' for solid cells"
+        )
+    return [found[cell] or 0 for cell in cells]
+
+
+def _check_size(columns: int, rows: int, document: Document) -> None:
+    if columns * rows > limits.ARRAY_CELLS or max(columns, rows) > limits.ARRAY_SIDE:
+        raise document.error(
+            ("layout",), f"{columns}×{rows} is past the limit of {limits.ARRAY_CELLS} cells and {limits.ARRAY_SIDE} a side"
+        )
+
+
+def _random_layout(settings: RandomLayout, indices: dict[str, int], document: Document) -> Array:
+    columns, rows = settings.size
+    _check_size(columns, rows, document)
+    keys = ("layout", "random", "weights")
+    weights = {name: float(settings.weights is None and name != SOLID) for name in sorted(indices)}
+    for name, weight in (settings.weights or {}).items():
+        if folded(name) not in indices:
+            raise document.error((*keys, name), f"unknown component; {suggestion(name, indices)}")
+        weights[folded(name)] = weight
+    thresholds = np.cumsum(list(weights.values()))
+    if thresholds[-1] == 0:
+        raise document.error(keys, "at least one weight must be above 0")
+    draws = np.random.default_rng(settings.seed).random((rows, columns)) * thresholds[-1]
+    return np.array([indices[name] for name in weights], dtype=np.int32)[np.searchsorted(thresholds, draws, side="right")]

@@ -1,0 +1,1 @@
+"""Quantities of interest, pictures and ParaView files."""

@@ -1,0 +1,1 @@
+"""Model reduction algorithms: arrays in, arrays out."""

@@ -1,0 +1,68 @@
+"""Proper orthogonal decomposition in time linear in the number of snapshots."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy import linalg
+
+from crom_cli.arrays import Array, Matrix
+
+_FIRST_RANK = 512
+_NEGLIGIBLE_TAIL = 0.1
+
+
+def pod(snapshots: Callable[[], Iterable[Array]], wanted: Callable[[Array], int], gram: Matrix | None = None) -> tuple[Array, Array]:
+    """Left singular vectors (as columns) and singular values of the snapshot matrix.
+
+    One pass finds the snapshots' range from random combinations of them, and a second takes the SVD
+    within that range. Nothing is squared, so small singular values keep their accuracy. The range is
+    widened until the values left out cannot matter to the missing energy.
+
+    snapshots: yields the snapshots as blocks of rows, and may be called several times.
+    wanted: given the singular values, how many vectors the caller will rely on.
+    gram: the inner product's matrix; None for the Euclidean one.
+    """
+    rank = _FIRST_RANK
+    while True:
+        span, count = _random_range(snapshots(), rank)
+        span = orthonormalise(span, gram)
+        dual = span if gram is None else gram @ span
+        triangle = np.zeros((0, span.shape[1]))
+        for block in snapshots():
+            triangle = np.linalg.qr(np.vstack([triangle, block @ dual]), mode="r")
+        _, values, vectors = linalg.svd(triangle, full_matrices=False, lapack_driver="gesvd")
+        kept = wanted(values)
+        # The spectrum decays, so the values not computed sum to less than `rank` times the last one.
+        resolved = 1.5 * kept <= rank and rank * values[-1] <= _NEGLIGIBLE_TAIL * values[kept:].sum()
+        if resolved or rank >= min(count, len(span)) or values[-1] < 1e-9 * values[0]:
+            return span @ vectors.T, values
+        rank *= 2
+
+
+def _random_range(blocks: Iterable[Array], rank: int) -> tuple[Array, int]:
+    random = np.random.default_rng(0)
+    combinations, count = np.zeros(()), 0
+    for block in blocks:
+        combinations = combinations + block.T @ random.standard_normal((len(block), rank))
+        count += len(block)
+    return combinations[:, :count], count
+
+
+def orthonormalise(columns: Array, gram: Matrix | None = None) -> Array:
+    """Gram–Schmidt's result, by Householder reflections: each leading set of columns keeps its span."""
+    basis = linalg.qr(columns, mode="economic")[0]
+    if gram is None:
+        return np.asarray(basis)
+    root = linalg.cholesky(basis.T @ (gram @ basis), lower=True)
+    return np.asarray(linalg.solve_triangular(root, basis.T, lower=True).T)
+
+
+def missing_energy(values: Array) -> Array:
+    """Entry r is 1 − (σ1 + … + σr) / (σ1 + σ2 + …), from r = 0. It sums singular values, not their squares."""
+    tails = np.append(np.cumsum(values[::-1])[::-1], 0)
+    return tails / (tails[0] or 1)
+
+
+def mode_count(values: Array, size: float) -> int:
+    """`size` is a count, or under 1 the missing energy to reach."""
+    return int(size) if size >= 1 else int(np.argmax(missing_energy(values) <= size))

@@ -1,0 +1,16 @@
+"""Supremizers: the directions that keep a reduced saddle-point problem stable."""
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from crom_cli.arrays import Array, Matrix
+
+
+def supremizers(constraint: Matrix, multipliers: Array, gram: Matrix | None = None) -> Array:
+    """For each column q of `multipliers`, the v that maximises qᵀ B v / ‖v‖: X⁻¹ Bᵀ q.
+
+    constraint: B.
+    gram: X, the matrix of the norm; None for the Euclidean one.
+    """
+    directions = constraint.T @ multipliers
+    return np.asarray(directions if gram is None else splu(gram.tocsc()).solve(directions))

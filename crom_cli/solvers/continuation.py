@@ -1,0 +1,49 @@
+"""Reach the solution from afar: Newton first, then continuation in the nonlinear term's strength."""
+
+import logging
+
+from crom_cli.arrays import Array
+from crom_cli.solvers.newton import Newton, NotConvergedError
+
+log = logging.getLogger(__name__)
+
+_DIRECT_STEPS = 14
+_STAGE_STEPS = 6
+_STAGE_TOLERANCE = 1e-2
+_SMALLEST_ADVANCE = 1 / 64
+
+
+def solve_nonlinear(newton: Newton, guess: Array | None = None) -> Array:
+    if guess is not None:
+        try:
+            return newton.solve(guess, 1.0, _DIRECT_STEPS)
+        except NotConvergedError as failure:
+            log.debug("from the first guess, %s", failure)
+    linear = newton.linear_solution()
+    try:
+        return newton.solve(linear, 1.0, _DIRECT_STEPS)
+    except NotConvergedError as failure:
+        if newton.exhausted:
+            raise
+        log.debug("from the linear solution, %s", failure)
+    return _continue_from(linear, newton)
+
+
+def _continue_from(state: Array, newton: Newton) -> Array:
+    reached, advance, slope = 0.0, 0.3, 0 * state
+    while reached < 1:
+        strength = min(1.0, reached + advance)
+        try:
+            guess = state + (strength - reached) * slope
+            solved = newton.solve(guess, strength, _STAGE_STEPS, None if strength == 1 else _STAGE_TOLERANCE)
+        except NotConvergedError as failure:
+            advance = (strength - reached) / 2
+            if newton.exhausted or advance < _SMALLEST_ADVANCE:
+                raise NotConvergedError(
+                    f"continuation reached {reached:.0%} of the nonlinear term; past that, {failure}", failure.correction
+                ) from None
+            continue
+        log.debug("continuation reached %.3f", strength)
+        slope = (solved - state) / (strength - reached) if reached else slope
+        state, reached = solved, strength
+    return state

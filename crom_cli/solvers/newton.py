@@ -1,0 +1,147 @@
+"""Damped Newton that reuses each factorisation for as long as Anderson acceleration makes it pay.
+
+Progress is measured on the correction J⁻¹r and not on the residual r, so it does not depend on how
+the equations are scaled (Deuflhard's natural monotonicity test).
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.errors import ComputationError
+from crom_cli.solvers.direct import SingularMatrixError
+
+log = logging.getLogger(__name__)
+
+_SHORTEST_STEP = 1 / 32
+_REUSE_BELOW = 0.5  # keep a factorisation whose Newton step shrank the correction this much
+_REUSE_RATE = 0.75  # and drop it once the correction shrinks by less than this a step
+_ANDERSON_DEPTH = 8
+
+
+class System(Protocol):
+    """Equations r(x, s) = 0 that are linear at strength s = 0, and wanted at s = 1."""
+
+    weights: Array  # a state x has size ‖weights · x‖
+
+    def residual(self, state: Array, strength: float) -> Array: ...
+
+    def factorise(self, state: Array, strength: float, damping: float = 0.0) -> Callable[[Array], Array]:
+        """Return r ↦ (∂r/∂x + damping · mass)⁻¹ r, valid until the next call."""
+
+
+@dataclass
+class Effort:
+    factorisations: int = 0
+    reused_steps: int = 0
+
+
+class NotConvergedError(ComputationError):
+    def __init__(self, reason: str, correction: Array | None = None) -> None:
+        super().__init__(reason)
+        self.correction = correction
+
+
+class Newton:
+    def __init__(self, system: System, tolerance: float, max_iterations: int, effort: Effort) -> None:
+        """Converged means that the correction is under `tolerance` times the state."""
+        self.system, self.tolerance, self.effort = system, tolerance, effort
+        self._budget = max_iterations
+        self._left = max_iterations
+        self.last_correction: Array | None = None
+
+    def size(self, state: Array) -> float:
+        return float(np.linalg.norm(self.system.weights * state))
+
+    def factorise(self, state: Array, strength: float, damping: float = 0.0) -> Callable[[Array], Array]:
+        if self.exhausted:
+            raise NotConvergedError(f"solver.max_iterations ({self._budget}) was reached", self.last_correction)
+        self._left -= 1
+        self.effort.factorisations += 1
+        try:
+            return self.system.factorise(state, strength, damping)
+        except (SingularMatrixError, np.linalg.LinAlgError):
+            raise NotConvergedError("the Jacobian is singular", self.last_correction) from None
+
+    @property
+    def exhausted(self) -> bool:
+        return self._left == 0
+
+    def linear_solution(self) -> Array:
+        zero = np.zeros(len(self.system.weights))
+        return -self.factorise(zero, 0.0)(self.system.residual(zero, 0.0))
+
+    def solve(self, state: Array, strength: float, steps: int, tolerance: float | None = None) -> Array:
+        tolerance = tolerance or self.tolerance
+        residual = self.system.residual(state, strength)
+        for _ in range(steps):
+            inverse = self.factorise(state, strength)
+            step = self.last_correction = -inverse(residual)
+            if self.size(step) <= tolerance * self.size(state):
+                return state + step
+            length, state, residual, following = self._line_search(state, step, strength, inverse)
+            ratio = self.size(following) / self.size(step)
+            log.debug("Newton: step %.1e, length %g, then %.2f of it", self.size(step) / self.size(state), length, ratio)
+            if length == 1 and ratio < _REUSE_BELOW:
+                state, residual, converged = self._reuse(state, residual, step, following, strength, inverse, tolerance)
+                if converged:
+                    return state
+        raise NotConvergedError(f"{steps} Newton steps did not settle", self.last_correction)
+
+    def _line_search(
+        self, state: Array, step: Array, strength: float, inverse: Callable[[Array], Array]
+    ) -> tuple[float, Array, Array, Array]:
+        length = 1.0
+        while length >= _SHORTEST_STEP:
+            trial = state + length * step
+            residual = self.system.residual(trial, strength)
+            if np.isfinite(residual).all():
+                following = -inverse(residual)
+                if self.size(following) <= (1 - length / 4) * self.size(step):
+                    return length, trial, residual, following
+            length /= 2
+        raise NotConvergedError("the line search found no step that helps", step)
+
+    def _reuse(
+        self,
+        state: Array,
+        residual: Array,
+        step: Array,
+        correction: Array,
+        strength: float,
+        inverse: Callable[[Array], Array],
+        tolerance: float,
+    ) -> tuple[Array, Array, bool]:
+        """Anderson steps on a frozen factorisation. Returns the best state, its residual, and if it converged."""
+        weights = self.system.weights
+        changes = np.empty((_ANDERSON_DEPTH, len(state)))  # of the weighted correction
+        moves = np.empty_like(changes)  # of state + correction
+        previous, sizes = step, [self.size(step), self.size(correction)]
+        best = state, residual
+        while sizes[-1] > tolerance * self.size(state):
+            if len(sizes) > 3 and not sizes[-1] < _REUSE_RATE**3 * sizes[-4]:
+                log.debug("  %d Anderson steps stalled at %.1e", len(sizes) - 2, min(sizes) / self.size(state))
+                return *best, False
+            count = len(sizes) - 2
+            changes[count % _ANDERSON_DEPTH] = weights * (correction - previous)
+            moves[count % _ANDERSON_DEPTH] = step + correction - previous
+            kept = changes[: count + 1]
+            norms = np.linalg.norm(kept, axis=1) + 1e-300
+            gram = kept @ kept.T / np.outer(norms, norms) + 1e-10 * np.eye(len(kept))
+            mix = np.linalg.solve(gram, kept @ (weights * correction) / norms) / norms
+            step, previous = correction - mix @ moves[: len(kept)], correction
+            state = state + step
+            residual = self.system.residual(state, strength)
+            correction = -inverse(residual)
+            self.effort.reused_steps += 1
+            sizes.append(self.size(correction))
+            if not np.isfinite(sizes[-1]):
+                return *best, False
+            if sizes[-1] == min(sizes):
+                best = state, residual
+        log.debug("  %d Anderson steps converged", len(sizes) - 2)
+        return state + correction, residual, True

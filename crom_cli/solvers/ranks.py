@@ -1,0 +1,47 @@
+"""The processes that share one solve."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.solvers.launch import prepare_mpi
+
+
+@cache
+def petsc() -> Any:
+    prepare_mpi()
+    import petsc4py
+
+    petsc4py.init(["crom", "-no_signal_handler", "-skip_petscrc"])
+    from petsc4py import PETSc
+
+    return PETSc
+
+
+class Ranks:
+    """Vectors are whole on every rank; matrices, factors and work are spread."""
+
+    def __init__(self, together: bool = True) -> None:
+        self.comm = petsc().COMM_WORLD if together else petsc().COMM_SELF
+        self.rank: int = self.comm.rank
+        self.size: int = self.comm.size
+
+    def share(self, count: int, rank: int | None = None) -> slice:
+        """A rank's part of `count` items."""
+        rank = self.rank if rank is None else rank
+        return slice(count * rank // self.size, count * (rank + 1) // self.size)
+
+    def sum(self, part: Array) -> Array:
+        if self.size == 1:
+            return part
+        total = np.empty_like(part)
+        self.comm.tompi4py().Allreduce(part, total)
+        return total
+
+    def gather(self, item: Any) -> list[Any]:
+        return [item] if self.size == 1 else list(self.comm.tompi4py().allgather(item))
+
+    def barrier(self) -> None:
+        self.comm.barrier()

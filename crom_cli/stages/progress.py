@@ -1,0 +1,41 @@
+"""Progress on standard error: a bar on a terminal, and plain periodic lines elsewhere."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger(__name__)
+
+_LINE_SECONDS = 10.0
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+@contextmanager
+def progress(label: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
+    """Yields a function to call with the number of items finished so far."""
+    if sys.stderr.isatty() and log.isEnabledFor(logging.INFO):
+        from rich import progress as bars
+        from rich.console import Console
+
+        columns = (bars.TextColumn(label, markup=False), bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeRemainingColumn())
+        with bars.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+            task = bar.add_task(label, total=total, completed=done)
+            yield lambda count: bar.update(task, completed=count)
+        return
+    start = last_line = time.monotonic()
+
+    def report(count: int) -> None:
+        nonlocal last_line
+        now = time.monotonic()
+        if count > done and now - last_line >= _LINE_SECONDS:
+            last_line = now
+            log.info("%s: %d of %d, about %s left", label, count, total, duration((now - start) * (total - count) / (count - done)))
+
+    yield report

@@ -1,0 +1,63 @@
+"""The random training cases. Each follows from the seed and its own number, and from nothing else."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.assembly.boundaries import IllPosedError, problem_of
+from crom_cli.assembly.problem import Problem, Units
+from crom_cli.config.case import SIDES, CaseSettings
+from crom_cli.config.model import ModelSettings
+from crom_cli.geometry.layout import SOLID_CELL
+
+_DRAWS = 1000
+
+
+def training_problems(settings: ModelSettings, key: tuple[int, int], shares: Array, has_obstacle: Array) -> Iterator[Problem]:
+    """The well-posed problems of one sample: the first is the sample, and the others replace it in turn.
+
+    `shares` is the chance of each component in a cell.
+    """
+    sampling = settings.sampling
+    random = np.random.default_rng([sampling.seed, *key])
+    for _ in range(_DRAWS):
+        layout = np.searchsorted(np.cumsum(shares), random.random(sampling.array[::-1]) * shares.sum(), side="right")
+        layout[random.random(layout.shape) < sampling.solid] = SOLID_CELL
+        viscosity = np.exp(random.uniform(*np.log(sampling.viscosity))) if sampling.viscosity else settings.viscosity
+        case = CaseSettings.model_validate({"layout": {"rows": []}} | _drive(settings, random))
+        try:
+            units = Units(settings.cell_size, float(viscosity))
+            yield problem_of(case, layout, units, settings.equations == "navier-stokes", has_obstacle)
+        except IllPosedError:
+            continue
+
+
+def _drive(settings: ModelSettings, random: np.random.Generator) -> dict[str, Any]:
+    sampling = settings.sampling
+    kind = np.searchsorted(np.cumsum([sampling.walls, sampling.slip, sampling.periodic]), random.random(), side="right")
+    force = {"body_force": random.uniform(-sampling.body_force, sampling.body_force, 2)}
+    if kind == 2:
+        walled = random.random() < sampling.walls
+        periodic = [SIDES[2 * int(random.random() < 0.5)]] if walled else SIDES
+        return force | {"boundaries": dict.fromkeys(periodic, "periodic")}
+    ranges = np.array(settings.inflow_ranges())
+    velocity = random.uniform(*ranges.T)
+    perturbation = {
+        "amplitude": sampling.perturbation * np.abs(ranges).max() * random.uniform(-1, 1, 2),
+        "wavenumber": sampling.wavenumber / settings.cell_size * random.uniform(-1, 1, (2, 2)),
+        "phase": random.random(2),
+    }
+    force = {} if sampling.periodic else force
+    if kind == 3:
+        return force | {"inflow": {"velocity": velocity, "perturbation": perturbation}}
+    # A channel along the stronger component of the inflow.
+    axis = int(np.abs(velocity).argmax())
+    inlet = 2 * axis + int(velocity[axis] < 0)
+    velocity[1 - axis] *= random.random() < 0.5
+    profile = "parabolic" if random.random() < 0.5 else "uniform"
+    boundaries: dict[str, Any] = dict.fromkeys(SIDES, "wall" if kind == 0 else "slip")
+    boundaries[SIDES[inlet]] = {"velocity": velocity, "profile": profile, "perturbation": perturbation if random.random() < 0.5 else None}
+    boundaries[SIDES[inlet ^ 1]] = "outflow"
+    return force | {"boundaries": boundaries}

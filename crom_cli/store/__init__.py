@@ -1,0 +1,1 @@
+"""HDF5 artifacts: versioned trees of named arrays."""
