@@ -18,7 +18,9 @@ def main() -> bool:
     if workdir.exists():
         parser.error(f"{workdir} exists, and its artifacts would shorten the run; choose another --workdir")
 
-    stages = {stage: measure(CROM, stage, arguments.model, "--workdir", workdir) for stage in ("sample", "train", "build")}
+    stages = {
+        stage: measure(CROM, stage, arguments.model, "--workdir", workdir) for stage in ("sample", "train", "build")
+    }
     rows = [[stage, f"{run.seconds:.0f}", f"{run.gigabytes:.2f}"] for stage, run in stages.items()]
     print(table(["stage", "seconds", "peak GB"], rows))
     met = verdict("each stage under 2 GB", max(run.gigabytes for run in stages.values()) < 2)

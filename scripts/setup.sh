@@ -5,9 +5,10 @@ set -euo pipefail
 
 usage() {
     cat <<'USAGE'
-usage: scripts/setup.sh [--venv DIR] [--stack-only]
+usage: scripts/setup.sh [--venv DIR] [--stack-only] [--repair]
   --venv DIR     the environment to create (default: .venv in the checkout)
   --stack-only   prepare the environment, but leave installing crom to you
+  --repair       install every Python package again, even if it seems to be there
 environment: PYTHON (the interpreter), CROM_CACHE (where compiled wheels are kept)
 USAGE
 }
@@ -15,10 +16,12 @@ USAGE
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv="$root/.venv"
 install_crom=yes
+reinstall=()
 while [ $# -gt 0 ]; do
     case $1 in
         --venv) venv=$(realpath -m "${2:?--venv needs a folder}"); shift ;;
         --stack-only) install_crom=no ;;
+        --repair) reinstall=(--force-reinstall --no-deps) ;;
         -h | --help) usage; exit 0 ;;
         *) usage >&2; exit 2 ;;
     esac
@@ -34,7 +37,7 @@ system_packages=(
     build-essential ca-certificates cmake python3-dev python3-venv
     gfortran libopenmpi-dev openmpi-bin libopenblas-dev libmumps-dev libscalapack-openmpi-dev
     libhdf5-openmpi-dev libmetis-dev libptscotch-dev libscotch-dev libhwloc-dev zlib1g-dev
-    pkg-config ninja-build flex bison
+    pkg-config ninja-build flex bison patchelf
     libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 # the gmsh wheel links to these
 )
 
@@ -85,20 +88,34 @@ petsc_options() {
         "--with-ptscotch-lib=[-lptesmumps,-lptscotch,-lptscotcherr,-lesmumps,-lscotch,-lscotcherr]"
 }
 
+# The compiled wheels name the environment that built them, which may be gone. Point them at this one.
+relocate() {
+    local packages library paths
+    packages=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("platlib"))')
+    printf 'PETSC_DIR = %s\nPETSC_ARCH =\n' "$packages/petsc" >"$packages/petsc4py/lib/petsc.cfg"
+    for library in "$packages"/firedrake/cython/*.so "$packages"/pyop2/*.so; do
+        [ -f "$library" ] || continue
+        paths=$(patchelf --print-rpath "$library" | sed -E 's#[^:]*/site-packages#@#g')
+        patchelf --set-rpath "${paths//@/"$packages"}" "$library"
+    done
+}
+
 install_stack() {
     local wheel
     unset PETSC_DIR PETSC_ARCH # another PETSc on this machine must not be picked up
     export MPICC=mpicc MPICXX=mpicxx MPIF90=mpif90
     export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     pip_install --upgrade pip setuptools wheel
-    wheel=$(PETSC_CONFIGURE_OPTIONS=$(petsc_options) compiled_wheel petsc "6 minutes")
+    wheel=$(PETSC_CONFIGURE_OPTIONS=$(petsc_options) compiled_wheel petsc "8 minutes")
     pip_install "$wheel" numpy cython mpi4py
     # The bindings are thin, and light optimisation compiles them three times faster.
     wheel=$(CFLAGS="-O1 -g0" compiled_wheel petsc4py "2 minutes" --no-build-isolation)
     pip_install "$wheel" pybind11 pkgconfig petsctools firedrake-rtree rtree libsupermesh scipy h5py
-    wheel=$(compiled_wheel firedrake "2 minutes" --no-build-isolation)
+    relocate
+    compiled_wheel firedrake "2 minutes" --no-build-isolation >/dev/null
     say "installing Firedrake and the other Python packages (about 1 minute)"
-    pip_install "$wheel" --requirement "$lock"
+    pip_install "${reinstall[@]}" "$cache"/{petsc,petsc4py,firedrake}/*.whl --requirement "$lock"
+    relocate
 }
 
 install_system_packages
@@ -114,18 +131,20 @@ flock -n 9 || { say "waiting for another set-up that shares the cache"; flock 9;
 
 stamp="$venv/.crom-stack"
 wanted=$(cat "$lock" <(echo "$cache") | sha256sum)
-if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ]; then
-    [ -d "$cache/firedrake" ] || say "the first set-up on a machine takes about 13 minutes; later ones reuse $cache"
+if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ] || [ ${#reinstall[@]} -gt 0 ]; then
+    rm -f "$stamp" "$venv/.crom-package"
+    [ -d "$cache/firedrake" ] || say "the first set-up on a machine takes about 15 minutes; later ones reuse $cache"
     "$venv/bin/python" -m pip --version >/dev/null 2>&1 || "$python" -m venv "$venv"
     install_stack
     echo "$wanted" >"$stamp"
 fi
 
 if [ $install_crom = yes ]; then
-    wanted=$(cat "$root/pyproject.toml" <(echo "$root") | sha256sum)
+    wanted=$(cat "$root/pyproject.toml" "$root/requirements-dev.lock" <(echo "$root") | sha256sum)
     if [ "$(cat "$venv/.crom-package" 2>/dev/null)" != "$wanted" ]; then
-        say "installing crom"
-        pip_install --no-build-isolation --editable "$root"
+        say "installing crom and its test tools (about 1 minute)"
+        pip_install --requirement "$root/requirements-dev.lock"
+        PYTHONWARNINGS=ignore pip_install --no-build-isolation --editable "$root"
         echo "$wanted" >"$venv/.crom-package"
     fi
 fi

@@ -17,7 +17,11 @@ class Backflow:
         """`outflow` flags the outflow sides of some cells of one component: (cells, 4)."""
         self._weights = component.rule.weights
         self._sides = [
-            (np.flatnonzero(outflow[:, side]), component.sides[side].velocity[:, : component.velocity_size], NORMALS[side])
+            (
+                np.flatnonzero(outflow[:, side]),
+                component.sides[side].velocity[:, : component.velocity_size],
+                NORMALS[side],
+            )
             for side in range(4)
             if outflow[:, side].any()
         ]

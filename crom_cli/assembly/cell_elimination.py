@@ -123,5 +123,7 @@ def _with_faces(component: Component, face_modes: int) -> Array:
     for number, side in enumerate(component.sides):
         unknowns = np.r_[: component.size, component.size + number * slots + np.arange(slots - 1)]
         trace = (np.hstack([side.velocity, -basis]), np.hstack([side.traction, 0 * basis]))
-        matrix[np.ix_(unknowns, unknowns)] += nitsche(trace, trace, vector_weights(component.rule), PENALTY_FACTOR * side.penalty)
+        matrix[np.ix_(unknowns, unknowns)] += nitsche(
+            trace, trace, vector_weights(component.rule), PENALTY_FACTOR * side.penalty
+        )
     return matrix

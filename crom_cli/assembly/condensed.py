@@ -39,7 +39,12 @@ class _Batch:
 
 class CondensedSystem:
     def __init__(
-        self, problem: Problem, operators: Sequence[CellElimination], face_modes: int, ranks: Ranks, ordering: str = "amf"
+        self,
+        problem: Problem,
+        operators: Sequence[CellElimination],
+        face_modes: int,
+        ranks: Ranks,
+        ordering: str = "amf",
     ) -> None:
         self.problem, self._ranks = problem, ranks
         self.components = [operator.component for operator in operators]
@@ -55,12 +60,18 @@ class CondensedSystem:
                 group, operator = group[(group >= share.start) & (group < share.stop)], operators[index]
                 for cells in np.array_split(group, -(-len(group) // _BATCH)) if len(group) else ():
                     unknowns = slice(start, start := start + len(cells) * operator.free)
-                    backflow = Backflow(operator.component, (grid.kind[cells] == Kind.OUTFLOW) & problem.stable_backflow)
-                    self._batches.append(_Batch(cells, index, operator, unknowns, problem.load(operator.component, cells), backflow))
+                    backflow = Backflow(
+                        operator.component, (grid.kind[cells] == Kind.OUTFLOW) & problem.stable_backflow
+                    )
+                    self._batches.append(
+                        _Batch(cells, index, operator, unknowns, problem.load(operator.component, cells), backflow)
+                    )
                     self._own += self._batches[-1:] if rank == ranks.rank else []
                     weights.append(np.tile(operator.free_weights, len(cells)))
         self.weights = np.concatenate(weights)
-        self.unknowns = int(skeleton.is_free[:, :-1].sum()) + sum(self.components[index].size for index in grid.component)
+        self.unknowns = int(skeleton.is_free[:, :-1].sum()) + sum(
+            self.components[index].size for index in grid.component
+        )
         single = operators[0].dtype is np.float32
         self.solver = BlockSolver(skeleton.slots, skeleton.blocks_in_row, ranks, single, ordering)
 
@@ -74,11 +85,15 @@ class CondensedSystem:
         expanded = batch.operator.expand(batch.free(state), faces)
         return faces, expanded, expanded @ batch.operator.basis.T
 
-    def _cell_residuals(self, batch: _Batch, values: tuple[Array, Array, Array], strength: float) -> tuple[Array, Array, Array]:
+    def _cell_residuals(
+        self, batch: _Batch, values: tuple[Array, Array, Array], strength: float
+    ) -> tuple[Array, Array, Array]:
         faces, expanded, velocities = values
         volume_terms = -batch.load
         if strength:
-            volume_terms = volume_terms + strength * (batch.backflow.residual(velocities) + batch.operator.advection.residual(velocities))
+            volume_terms = volume_terms + strength * (
+                batch.backflow.residual(velocities) + batch.operator.advection.residual(velocities)
+            )
         return batch.operator.residual(expanded, faces, volume_terms)
 
     def residual(self, state: Array, strength: float) -> Array:
@@ -125,11 +140,15 @@ class CondensedSystem:
             skeleton.scatter(taken, batch.cells, batch.operator.forward(batch.factors, batch.free(rhs)))
         reduced = (self._on_faces(rhs) - self._ranks.sum(taken)) * skeleton.is_free
         on_faces = np.zeros_like(taken)
-        on_faces[skeleton.is_active] = self.solver.solve(reduced[skeleton.is_active].ravel()).reshape(-1, skeleton.slots)
+        on_faces[skeleton.is_active] = self.solver.solve(reduced[skeleton.is_active].ravel()).reshape(
+            -1, skeleton.slots
+        )
         solution = np.zeros(len(rhs))
         for batch in self._own:
             assert batch.factors
-            batch.free(solution)[:] = batch.operator.backward(batch.factors, batch.free(rhs), skeleton.gather(on_faces, batch.cells))
+            batch.free(solution)[:] = batch.operator.backward(
+                batch.factors, batch.free(rhs), skeleton.gather(on_faces, batch.cells)
+            )
         solution = self._ranks.sum(solution)
         self._on_faces(solution)[:] = on_faces
         return solution
@@ -170,4 +189,6 @@ class CondensedSystem:
             varying = self._cell_residuals(batch, values, float(self.problem.inertia))[2]
             states[batch.index][grid.rank_in_group[batch.cells]] = np.hstack([values[2], constant, varying])
         states = {index: self._ranks.sum(part) for index, part in states.items()}
-        return solution_of(self.problem, self.components, states, self._on_faces(state)[skeleton.faces, :2], PENALTY_FACTOR)
+        return solution_of(
+            self.problem, self.components, states, self._on_faces(state)[skeleton.faces, :2], PENALTY_FACTOR
+        )

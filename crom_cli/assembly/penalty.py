@@ -23,9 +23,7 @@ _BATCH = 16  # cells whose Jacobians are held at once
 
 
 class PenaltySystem:
-    def __init__(
-        self, problem: Problem, components: Sequence[Component], ranks: Ranks, single: bool, ordering: str = "amf"
-    ) -> None:
+    def __init__(self, problem: Problem, components: Sequence[Component], ranks: Ranks, single: bool) -> None:
         self.problem, self.components, self._ranks = problem, components, ranks
         grid = problem.grid
         self._starts = np.cumsum([0, *(components[index].size for index in grid.component)])
@@ -45,7 +43,9 @@ class PenaltySystem:
         self._load = self._assemble_load()
         weights = {index: _weights(components[index]) for index in grid.groups}
         self.weights = np.concatenate([weights[index] for index in grid.component])
-        self.solver = RowSolver(self._linear, ranks, single, ordering)
+        self.solver = RowSolver(
+            self._linear, ranks, single, *_elimination_order([components[index] for index in grid.groups])
+        )
 
     def _assemble_rows(self, cells: Array) -> tuple[Matrix, dict[int, Array]]:
         """The linear terms, stored with room for the advection's; and where in them each cell's advection goes."""
@@ -74,7 +74,9 @@ class PenaltySystem:
 
     def _shifted(self, block: Matrix, cell: int) -> Matrix:
         columns = (block.indices + self._starts[cell]).astype(np.int32)
-        return sparse.csr_array((block.data, columns, block.indptr.astype(np.int32)), shape=(block.shape[0], self.unknowns))
+        return sparse.csr_array(
+            (block.data, columns, block.indptr.astype(np.int32)), shape=(block.shape[0], self.unknowns)
+        )
 
     def _assemble_load(self) -> Array:
         load, rule = np.zeros(self.unknowns), self.components[0].rule
@@ -85,7 +87,9 @@ class PenaltySystem:
             for cell, velocity in zip(*self.problem.prescribed(number, rule.points), strict=True):
                 side = self.components[self.problem.grid.component[cell]].sides[number]
                 data = vector_weights(rule) * velocity.ravel()
-                load[self._starts[cell] : self._starts[cell + 1]] += side.penalty * (data @ side.velocity) - data @ side.traction
+                load[self._starts[cell] : self._starts[cell + 1]] += (
+                    side.penalty * (data @ side.velocity) - data @ side.traction
+                )
         return load[self._rows]
 
     def _unknowns_of(self, cells: Array, count: int) -> Array:
@@ -130,7 +134,9 @@ class PenaltySystem:
 
     def solution(self, state: Array) -> Solution:
         groups = self.problem.grid.groups
-        states = {index: state[self._unknowns_of(cells, self.components[index].size)] for index, cells in groups.items()}
+        states = {
+            index: state[self._unknowns_of(cells, self.components[index].size)] for index, cells in groups.items()
+        }
         means = side_velocities(self.problem, self.components, states, self.components[0].rule.weights[:, None])
         return solution_of(self.problem, self.components, states, means[:, :, 0], penalty_factor=1.0)
 
@@ -149,6 +155,18 @@ def _boundary_block(component: Component, side: int, normal_only: bool) -> Matri
     own = component.sides[side]
     weights = vector_weights(component.rule, np.abs(NORMALS[side]) if normal_only else (1, 1))
     return _sorted_csr(nitsche((own.velocity, own.traction), (own.velocity, own.traction), weights, own.penalty))
+
+
+def _elimination_order(components: list[Component]) -> tuple[str, int]:
+    """The ordering and block size for MUMPS.
+
+    Minimum degree takes a reduced cell's pressures first, meets zero pivots, and does four times
+    the work. Ordering whole cells avoids that, and so does dissection when their sizes differ.
+    """
+    if not isinstance(components[0].linear, np.ndarray):
+        return "amf", 1
+    sizes = {component.size for component in components}
+    return ("amd", sizes.pop()) if len(sizes) == 1 else ("scotch", 1)
 
 
 def _sorted_csr(matrix: Matrix) -> Matrix:

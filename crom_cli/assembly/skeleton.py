@@ -36,7 +36,9 @@ class Skeleton:
         for side in range(4):
             self.is_free[self.faces[grid.kind[:, side] == Kind.SLIP, side], 1 - side // 2 : -1 : 2] = True
             cells, velocity = problem.prescribed(side, rule.points)
-            self.prescribed[self.faces[cells, side], :-1] = (self.projection.T @ velocity).reshape(len(cells), self.slots - 1)
+            self.prescribed[self.faces[cells, side], :-1] = (self.projection.T @ velocity).reshape(
+                len(cells), self.slots - 1
+            )
             self.is_free[self.faces[self.drain == side, side], -1] = True
 
         self.is_active = self.is_free.any(axis=1)

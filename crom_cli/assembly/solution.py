@@ -35,11 +35,17 @@ def side_velocities(problem: Problem, components: Sequence[Component], states: d
 
 
 def solution_of(
-    problem: Problem, components: Sequence[Component], states: dict[int, Array], mean_velocities: Array, penalty_factor: float
+    problem: Problem,
+    components: Sequence[Component],
+    states: dict[int, Array],
+    mean_velocities: Array,
+    penalty_factor: float,
 ) -> Solution:
     """`mean_velocities` (cells, 4, 2) is read at the sides where the velocity is not prescribed."""
     grid, rule = problem.grid, components[0].rule
-    fluxes = np.einsum("csx,sx->cs", mean_velocities, NORMALS) * ((grid.kind == Kind.FLUID) | (grid.kind == Kind.OUTFLOW))
+    fluxes = np.einsum("csx,sx->cs", mean_velocities, NORMALS) * (
+        (grid.kind == Kind.FLUID) | (grid.kind == Kind.OUTFLOW)
+    )
     for side in range(4):
         cells, velocity = problem.prescribed(side, rule.points)
         fluxes[cells, side] = velocity @ NORMALS[side] @ rule.weights

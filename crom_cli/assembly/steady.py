@@ -1,32 +1,67 @@
 """Solve an assembled array, and say where and why if that fails."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
 import numpy as np
 
-from crom_cli.assembly.condensed import CondensedSystem
-from crom_cli.assembly.penalty import PenaltySystem
-from crom_cli.assembly.solution import Solution
 from crom_cli.arrays import Array
+from crom_cli.assembly.problem import Problem
+from crom_cli.assembly.solution import Solution
 from crom_cli.geometry.grid import Kind
 from crom_cli.solvers.continuation import solve_nonlinear
-from crom_cli.solvers.newton import Effort, Newton, NotConvergedError
+from crom_cli.solvers.direct import Mumps
+from crom_cli.solvers.newton import Effort, Newton, NotConvergedError, System
 
-ArraySystem = PenaltySystem | CondensedSystem
+_ROUGH_TOLERANCE = 3e-2
+_ROUGH_STEPS = 10
+
+
+class ArraySystem(System, Protocol):
+    problem: Problem
+    unknowns: int
+
+    @property
+    def solver(self) -> Mumps: ...
+
+    def cell_sizes(self, state: Array) -> Array: ...
+
+    def solution(self, state: Array) -> Solution: ...
 
 
 def steady_flow(
-    system: ArraySystem, tolerance: float, max_iterations: int, effort: Effort, guess: Array | None = None
+    system: ArraySystem,
+    tolerance: float,
+    max_iterations: int,
+    effort: Effort,
+    guess: Array | None = None,
+    persist: bool = True,
 ) -> Solution:
-    """Frees the system's factorisation when it is done."""
+    """With `persist`, slower and surer methods follow if Newton's fails. Frees the system's factorisation."""
     newton = Newton(system, tolerance, max_iterations, effort)
+    with _solving(system):
+        if system.problem.inertia:
+            return system.solution(solve_nonlinear(newton, guess, persist))
+        return system.solution(newton.solve(np.zeros(len(system.weights)), 0.0, max_iterations))
+
+
+def rough_flow(system: ArraySystem, effort: Effort) -> Solution:
+    """Good enough to start a richer model from."""
+    newton = Newton(system, _ROUGH_TOLERANCE, _ROUGH_STEPS + 1, effort)
+    with _solving(system):
+        return system.solution(newton.solve(newton.linear_solution(), 1.0, _ROUGH_STEPS))
+
+
+@contextmanager
+def _solving(system: ArraySystem) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):  # a diverging step overflows, and Newton rejects it
-            if system.problem.inertia:
-                return system.solution(solve_nonlinear(newton, guess))
-            return system.solution(newton.solve(np.zeros(len(system.weights)), 0.0, max_iterations))
+            yield
     except NotConvergedError as failure:
-        raise NotConvergedError(f"{failure}{_where(system, failure.correction)}") from None
-    finally:
         system.solver.close()
+        raise NotConvergedError(f"{failure}{_where(system, failure.correction)}") from None
+    system.solver.close()  # collective, so not after an error that other ranks may not share
 
 
 def _where(system: ArraySystem, correction: Array | None) -> str:

@@ -22,7 +22,9 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 model_argument = click.argument("model", type=PATH)
 workdir_option = click.option("--workdir", type=PATH, help="Folder of the artifacts.  [default: runs/<MODEL's stem>]")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else.")
-jobs_option = click.option("-j", "--jobs", type=click.IntRange(1, 1024), default=1, help="Sample in this many processes.")
+jobs_option = click.option(
+    "-j", "--jobs", type=click.IntRange(1, 1024), default=1, help="Sample in this many processes."
+)
 
 
 class _PlainLog(logging.Handler):
@@ -41,15 +43,31 @@ def command(example: str) -> Callable[[Callable[..., None]], click.Command]:
             os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
             log = logging.getLogger("crom_cli")
             log.handlers, log.propagate = [_PlainLog()], False
-            log.setLevel(logging.ERROR if launched_ranks()[0] else logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO)
+            log.setLevel(
+                logging.ERROR
+                if launched_ranks()[0]
+                else logging.DEBUG
+                if verbose
+                else logging.WARNING
+                if quiet
+                else logging.INFO
+            )
             from crom_cli.config.load import Override
 
             function(overrides=[Override.parse(text) for text in settings], **arguments)
 
         made = click.command(epilog="\b\nExample:\n  " + example.replace("\n", "\n  "))(prepared)
         made.params += [
-            click.Option(["--set", "settings"], multiple=True, metavar="A.B=VALUE", help="Override a setting; may be repeated."),
-            click.Option(["--threads"], type=click.IntRange(1), default=1, envvar="CROM_THREADS", help="BLAS threads.  [default: 1]"),
+            click.Option(
+                ["--set", "settings"], multiple=True, metavar="A.B=VALUE", help="Override a setting; may be repeated."
+            ),
+            click.Option(
+                ["--threads"],
+                type=click.IntRange(1),
+                default=1,
+                envvar="CROM_THREADS",
+                help="BLAS threads.  [default: 1]",
+            ),
             click.Option(["-q", "--quiet"], is_flag=True, help="Log warnings only."),
             click.Option(["-v", "--verbose"], is_flag=True, help="Log each solver step."),
         ]

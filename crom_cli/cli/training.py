@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from crom_cli.cli.options import command, jobs_option, model_argument, open_project, workdir_option
+from crom_cli.cli.options import PATH, command, jobs_option, model_argument, open_project, workdir_option
 
 if TYPE_CHECKING:
     from crom_cli.config.load import Override
@@ -67,15 +67,31 @@ def _whole_numbers(_: click.Context, __: click.Parameter, text: str) -> list[int
 @click.argument("studies", nargs=-1, type=click.Choice(STUDIES))
 @workdir_option
 @click.option("--sizes", default="2,4,8,16", callback=_whole_numbers, show_default=True, help="Sides of the arrays.")
-@click.option("--cases", default="100,100,20,10", callback=_whole_numbers, show_default=True, help="Cases at each size.")
-@click.option("--modes", default="30,40,50,60,70,80", callback=_whole_numbers, show_default=True, help="For 'advection'.")
-@click.option("--supremizers", default="20,30,40,50", callback=_whole_numbers, show_default=True, help="For 'supremizers'.")
+@click.option(
+    "--cases", default="100,100,20,10", callback=_whole_numbers, show_default=True, help="Cases at each size."
+)
+@click.option(
+    "--modes", default="30,40,50,60,70,80", callback=_whole_numbers, show_default=True, help="For 'advection'."
+)
+@click.option(
+    "--supremizers", default="20,30,40,50", callback=_whole_numbers, show_default=True, help="For 'supremizers'."
+)
 @click.option("--coupling", type=click.Choice(["penalty", "condensed"]), help="[default: the model's]")
-@click.option("--inflow", type=click.FloatRange(1e-30, 1e30), help="Largest inflow component.  [default: as sampled]")
-def study(model: Path, studies: tuple[str, ...], workdir: Path | None, overrides: "list[Override]", **design: Any) -> None:
+@click.option(
+    "--inflow",
+    type=click.FloatRange(1e-30, 1e30),
+    help="Test the paper's open arrays, with inflow components up to this.  [default: cases like the samples]",
+)
+@click.option(
+    "--references", type=PATH, help="Folder of full-order solutions; models with the same meshes can share one."
+)
+@click.option("-o", "--output", type=PATH, help="Folder of the results.  [default: study/ in the work folder]")
+def study(
+    model: Path, studies: tuple[str, ...], workdir: Path | None, overrides: "list[Override]", **design: Any
+) -> None:
     """Rerun the paper's experiments (all, if none is named); write CSV and figures to study/.
 
-    'scaling' uses every size, and 'estimate' the first; 'supremizers' and 'advection' use the last.
+    'scaling' and 'estimate' use every size; 'supremizers' and 'advection' use the last.
     Every solve is kept, so a study resumes, and studies share their full-order references.
     """
     project = open_project(model, overrides, workdir)

@@ -92,7 +92,9 @@ def load_case(source: Path | Document, overrides: Sequence[Override] = ()) -> Ca
             keys = override.keys[1:] if override.keys[0] == "case" else override.keys
             if not keys:
                 raise InputError(f"{override.place}: name a key of the case, for example case.viscosity")
-            document = _without_alternatives(document, keys, override.place).with_value(keys, override.value, override.place)
+            document = _without_alternatives(document, keys, override.place).with_value(
+                keys, override.value, override.place
+            )
     if not document.data:
         raise InputError(f"{document.name} has no 'case:' section; name a case file after it")
     return CaseFile(validated(CaseSettings, document), document)

@@ -6,7 +6,19 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from crom_cli.config import limits
 from crom_cli.config.case import SOLID, Equations
-from crom_cli.config.schema import Keyword, NonNegative, Number, Pair, Positive, Scale, Section, Share, Vector, Whole, invalid
+from crom_cli.config.schema import (
+    Keyword,
+    NonNegative,
+    Number,
+    Pair,
+    Positive,
+    Scale,
+    Section,
+    Share,
+    Vector,
+    Whole,
+    invalid,
+)
 from crom_cli.config.text import folded
 from crom_cli.errors import suggestion
 

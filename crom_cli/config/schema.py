@@ -49,7 +49,9 @@ def invalid(keys: KeyPath, message: str) -> PydanticCustomError:
 class Section(BaseModel):
     """A mapping with fixed keys. Their letter case is free, and an empty value means the default."""
 
-    model_config = ConfigDict(allow_inf_nan=False, str_strip_whitespace=True, coerce_numbers_to_str=True, defer_build=True)
+    model_config = ConfigDict(
+        allow_inf_nan=False, str_strip_whitespace=True, coerce_numbers_to_str=True, defer_build=True
+    )
 
     @classmethod
     def expand_shorthand(cls, value: Any) -> Any:

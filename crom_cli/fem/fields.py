@@ -25,7 +25,11 @@ class FieldBasis:
 
     def sample(self, at: Located, coefficients: Array) -> Array:
         """(u, v, p) at the same points in many cells: (cells, points, 3)."""
-        if self.velocity_modes is None or self.pressure_modes is None or len(coefficients) < len(self.velocity_modes) / 3:
+        if (
+            self.velocity_modes is None
+            or self.pressure_modes is None
+            or len(coefficients) < len(self.velocity_modes) / 3
+        ):
             return self.space.evaluate(at, self.states(coefficients).T).transpose(2, 0, 1)
         split = len(self.velocity_modes)
         velocity = self.space.velocity_at(at, self.velocity_modes.T).reshape(-1, split)

@@ -12,7 +12,9 @@ from crom_cli.fem.space import Space, lagrange
 def point_matrix(values: Array, columns: Array, width: int) -> Matrix:
     """A sparse matrix whose row i has values[i] at columns[i]."""
     pointers = np.arange(len(values) + 1, dtype=np.int32) * np.int32(values.shape[1])
-    return sparse.csr_array((values.flatten(), columns.flatten().astype(np.int32), pointers), shape=(len(values), width))
+    return sparse.csr_array(
+        (values.flatten(), columns.flatten().astype(np.int32), pointers), shape=(len(values), width)
+    )
 
 
 class QuadratureAdvection:
@@ -20,11 +22,15 @@ class QuadratureAdvection:
         at = space.everywhere(space.quadrature_points)
         gradients, jacobians = space.gradients(at)
         self.points = space.positions(at)
-        self.weights = np.abs(np.linalg.det(jacobians)) * np.tile(space.quadrature_weights, len(space.velocity_triangles))
+        self.weights = np.abs(np.linalg.det(jacobians)) * np.tile(
+            space.quadrature_weights, len(space.velocity_triangles)
+        )
         self._node_count = len(space.nodes)
         self._nodes = space.velocity_triangles[at.triangles]
         self._tables = (lagrange(space.velocity_reference, at.reference), gradients[..., 0], gradients[..., 1])
-        self._evaluate = sparse.vstack([point_matrix(table, self._nodes, self._node_count) for table in self._tables], "csr")
+        self._evaluate = sparse.vstack(
+            [point_matrix(table, self._nodes, self._node_count) for table in self._tables], "csr"
+        )
         self._test = point_matrix(self._tables[0] * self.weights[:, None], self._nodes, self._node_count).T.tocsr()
 
     def fields(self, velocities: Array) -> Array:

@@ -46,10 +46,12 @@ class TensorAdvection(ReducedAdvection):
 
     def residual(self, velocities: Array) -> Array:
         u = np.ascontiguousarray(velocities.T, dtype=self._packed.dtype)
-        later, earlier = self._pairs
-        products = u[later]
-        products *= u[earlier]
-        products[later == earlier] /= 2
+        products = np.empty((len(self._packed), len(velocities)), u.dtype)
+        start = 0
+        for k, row in enumerate(u, start=1):  # several times faster than gathering the pairs
+            np.multiply(u[:k], row, out=products[start : start + k])
+            start += k
+        products[np.cumsum(np.arange(1, self.size + 1)) - 1] /= 2
         return products.T @ self._packed
 
     @cached_property
@@ -92,7 +94,9 @@ class EqpAdvection(ReducedAdvection):
 
         def jacobian(velocities: Array) -> Array:
             u, along_x, along_y = source._evaluate(velocities)
-            factors = np.stack([u[..., [0, 0]], u[..., [1, 1]], along_x, along_y], axis=-1).reshape(len(velocities), -1, 4)
+            factors = np.stack([u[..., [0, 0]], u[..., [1, 1]], along_x, along_y], axis=-1).reshape(
+                len(velocities), -1, 4
+            )
             return test @ (factors.swapaxes(0, 1) @ trial).swapaxes(0, 1)
 
         return jacobian

@@ -10,7 +10,7 @@ import numpy as np
 
 from crom_cli.arrays import Array
 
-_CANDIDATE_SLACK = 0.35  # how far outside its chords a curved triangle can reach, in barycentric terms
+_CURVED_REACH = 0.35  # how far outside its chords a curved triangle can reach, in barycentric terms
 WALL_SLACK = 0.02  # a point this far outside a triangle, in barycentric terms, counts as on its wall
 
 
@@ -65,7 +65,10 @@ class Space:
     @cached_property
     def corners(self) -> Array:
         """(triangles, 3, 2)"""
-        return lagrange(self.velocity_reference, np.array([[0.0, 0], [1, 0], [0, 1]])) @ self.nodes[self.velocity_triangles]
+        return (
+            lagrange(self.velocity_reference, np.array([[0.0, 0], [1, 0], [0, 1]]))
+            @ self.nodes[self.velocity_triangles]
+        )
 
     def everywhere(self, reference: Array) -> Located:
         """The same reference points in every triangle."""
@@ -89,11 +92,16 @@ class Space:
     def velocity_at(self, at: Located, velocities: Array) -> Array:
         """Each column of velocity unknowns at each point: (points, 2, columns)."""
         nodal = velocities.reshape(len(self.nodes), -1)[self.velocity_triangles[at.triangles]]
-        return (lagrange(self.velocity_reference, at.reference)[:, None, :] @ nodal).reshape(len(nodal), 2, velocities.shape[1])
+        return (lagrange(self.velocity_reference, at.reference)[:, None, :] @ nodal).reshape(
+            len(nodal), 2, velocities.shape[1]
+        )
 
     def pressure_at(self, at: Located, pressures: Array) -> Array:
         """(points, columns)"""
-        return (lagrange(self.pressure_reference, at.reference)[:, None, :] @ pressures[self.pressure_triangles[at.triangles]])[:, 0]
+        return (
+            lagrange(self.pressure_reference, at.reference)[:, None, :]
+            @ pressures[self.pressure_triangles[at.triangles]]
+        )[:, 0]
 
     def evaluate(self, at: Located, states: Array) -> Array:
         """(u, v, p) of each column of `states` at each point: (points, 3, columns)."""
@@ -101,24 +109,35 @@ class Space:
         return np.concatenate([self.velocity_at(at, states[: self.velocity_size]), pressure[:, None]], axis=1)
 
     def locate(self, points: Array) -> Located:
-        """Find each point's triangle, or the nearest one for a point in an obstacle."""
-        size = max(1, 500_000 // len(self.velocity_triangles))
-        parts = [self._locate(points[start : start + size]) for start in range(0, max(len(points), 1), size)]
-        return Located(*(np.concatenate(pieces) for pieces in zip(*parts, strict=True)))
-
-    def _locate(self, points: Array) -> tuple[Array, Array, Array]:
+        """Find the triangle that holds each point, or that it is least outside of."""
+        which, triangles = self._candidates(points)
         origin = self.corners[:, 0]
         inverse = np.linalg.inv((self.corners[:, 1:] - origin[:, None]).transpose(0, 2, 1))
-        xi, eta = (points @ inverse[:, axis].T - (inverse[:, axis] * origin).sum(axis=1) for axis in range(2))
-        outside = np.maximum(np.maximum(-xi, -eta), xi + eta - 1)
-        which, triangles = np.nonzero(outside <= np.maximum(outside.min(axis=1, keepdims=True), _CANDIDATE_SLACK))
-        reference = np.column_stack([xi[which, triangles], eta[which, triangles]])
-        curved = np.flatnonzero(self._is_curved[triangles] & (outside[which, triangles] <= _CANDIDATE_SLACK))
+        reference = np.einsum("pij,pj->pi", inverse[triangles], points[which] - origin[triangles])
+        curved = np.flatnonzero(self._is_curved[triangles] & (_outside(reference) <= _CURVED_REACH))
         reference[curved] = self._invert_curved(triangles[curved], reference[curved], points[which[curved]])
-        distance = np.maximum(np.maximum(-reference.min(axis=1), reference.sum(axis=1) - 1), 0)
-        order = np.lexsort((distance, which))
-        best = order[np.searchsorted(which, np.arange(len(points)))]
-        return triangles[best], reference[best], distance[best]
+        outside = _outside(reference)
+        least = np.minimum.reduceat(outside, np.searchsorted(which, np.arange(len(points))))
+        best = np.flatnonzero(outside == least[which])
+        best = best[np.searchsorted(which[best], np.arange(len(points)))]
+        return Located(triangles[best], reference[best], outside[best])
+
+    def _candidates(self, points: Array) -> tuple[Array, Array]:
+        """(point, triangle) pairs, sorted by point, from a grid of bins over the cell. Every point has one or more."""
+        bins = 2 * int(np.sqrt(len(self.corners))) + 1
+        nodes = self.nodes[self.velocity_triangles]
+        margin = 0.1 * np.ptp(nodes, axis=1).max(axis=1, keepdims=True)
+        low, high, own = (
+            np.clip(bins * place, 0, bins - 1).astype(int)
+            for place in (nodes.min(axis=1) - margin, nodes.max(axis=1) + margin, points)
+        )
+        span = high - low + 1
+        triangles, step = _repeated(span.prod(axis=1))
+        keys = (low[triangles] + np.column_stack(np.divmod(step, span[triangles, 1]))) @ [bins, 1]
+        order = np.argsort(keys)
+        first, last = (np.searchsorted(keys[order], own @ [bins, 1] + shift) for shift in (0, 1))
+        which, step = _repeated(np.maximum(last - first, 1))
+        return which, triangles[order][np.minimum(first[which] + step, len(keys) - 1)]
 
     @cached_property
     def _is_curved(self) -> Array:
@@ -129,6 +148,19 @@ class Space:
         at = Located(triangles, guess, np.zeros(len(triangles)))
         for _ in range(6):
             miss = targets - self.positions(at)
-            at.reference[:] = np.clip(at.reference + np.linalg.solve(self._slopes(at)[1], miss[..., None])[..., 0], -1, 2)
+            at.reference[:] = np.clip(
+                at.reference + np.linalg.solve(self._slopes(at)[1], miss[..., None])[..., 0], -1, 2
+            )
         at.reference[np.abs(targets - self.positions(at)).max(axis=1) > 1e-7] = -1  # no preimage: not this triangle
         return at.reference
+
+
+def _outside(reference: Array) -> Array:
+    xi, eta = reference.T
+    return np.maximum(np.maximum(-xi, -eta), np.maximum(xi + eta - 1, 0))
+
+
+def _repeated(counts: Array) -> tuple[Array, Array]:
+    """Index i, counts[i] times; and 0, 1, … within each run."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]

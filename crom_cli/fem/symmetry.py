@@ -25,10 +25,14 @@ def symmetry_maps(space: Space) -> list[Matrix]:
         turn = np.diag(signs)[order]
         at = space.locate((space.nodes - 0.5) @ turn + 0.5)
         if at.outside.max() < _MISFIT:
-            velocity = point_matrix(lagrange(space.velocity_reference, at.reference), space.velocity_triangles[at.triangles], nodes)
+            velocity = point_matrix(
+                lagrange(space.velocity_reference, at.reference), space.velocity_triangles[at.triangles], nodes
+            )
             at = space.locate((pressure_nodes - 0.5) @ turn + 0.5)
             pressure = point_matrix(
-                lagrange(space.pressure_reference, at.reference), space.pressure_triangles[at.triangles], len(pressure_nodes)
+                lagrange(space.pressure_reference, at.reference),
+                space.pressure_triangles[at.triangles],
+                len(pressure_nodes),
             )
             maps.append(sparse.block_diag([sparse.kron(velocity, turn, format="csr"), pressure], format="csr"))
     return maps

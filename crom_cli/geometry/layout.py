@@ -46,7 +46,9 @@ def _row_indices(row: Row, width: int, indices: dict[str, int]) -> list[int]:
     found = {cell: indices.get(folded(cell)) for cell in set(cells)}
     for column, cell in enumerate(cells, start=1):
         if not cell:
-            raise InputError(f"{place}: column {column} is blank; name a component, or write '{SOLID}' for a solid cell")
+            raise InputError(
+                f"{place}: column {column} is blank; name a component, or write '{SOLID}' for a solid cell"
+            )
         if found[cell] is None:
             raise InputError(
                 f"{place}: unknown component '{cell:.60}' in column {column}; {suggestion(folded(cell), indices)}"
@@ -62,7 +64,8 @@ def _row_indices(row: Row, width: int, indices: dict[str, int]) -> list[int]:
 def _check_size(columns: int, rows: int, document: Document) -> None:
     if columns * rows > limits.ARRAY_CELLS or max(columns, rows) > limits.ARRAY_SIDE:
         raise document.error(
-            ("layout",), f"{columns}×{rows} is past the limit of {limits.ARRAY_CELLS} cells and {limits.ARRAY_SIDE} a side"
+            ("layout",),
+            f"{columns}×{rows} is past the limit of {limits.ARRAY_CELLS} cells and {limits.ARRAY_SIDE} a side",
         )
 
 
@@ -79,4 +82,6 @@ def _random_layout(settings: RandomLayout, indices: dict[str, int], document: Do
     if thresholds[-1] == 0:
         raise document.error(keys, "at least one weight must be above 0")
     draws = np.random.default_rng(settings.seed).random((rows, columns)) * thresholds[-1]
-    return np.array([indices[name] for name in weights], dtype=np.int32)[np.searchsorted(thresholds, draws, side="right")]
+    return np.array([indices[name] for name in weights], dtype=np.int32)[
+        np.searchsorted(thresholds, draws, side="right")
+    ]

@@ -29,7 +29,9 @@ def cell_mesh(points: Array, triangles: Array) -> CellMesh:
     corners = corners.reshape(-1, 3)
     low, extent = points[used].min(axis=0), np.ptp(points[used], axis=0)
     if not np.isfinite(points).all() or abs(extent[0] - extent[1]) > _SNAP * extent[0] or extent[2] > _SNAP * extent[0]:
-        raise GeometryError(f"the mesh spans {' × '.join(f'{size:g}' for size in extent)}, not a square in the x-y plane")
+        raise GeometryError(
+            f"the mesh spans {' × '.join(f'{size:g}' for size in extent)}, not a square in the x-y plane"
+        )
     points = (points - low)[:, :2] / extent[:2]
     points = np.where(np.abs(points - 0.5) > 0.5 - _SNAP, points.round(), points)
     vertices = points[used]
@@ -66,7 +68,9 @@ def _check_sides(mesh: CellMesh) -> None:
         along = ends[(ends[:, :, axis] == side % 2).all(axis=1)][:, :, 1 - axis]
         covered = np.abs(along[:, 0] - along[:, 1]).sum()
         if abs(covered - 1) > _SNAP:
-            raise GeometryError(f"fluid covers {covered:.0%} of the {name} side; obstacles must lie strictly inside the cell")
+            raise GeometryError(
+                f"fluid covers {covered:.0%} of the {name} side; obstacles must lie strictly inside the cell"
+            )
 
 
 def _check_not_folded(mesh: CellMesh) -> None:
@@ -79,4 +83,6 @@ def _check_not_folded(mesh: CellMesh) -> None:
     folded = (jacobians * jacobians[:, :1] <= 0).any(axis=1)
     if folded.any():
         where = corners[folded][0].mean()
-        raise GeometryError(f"a triangle near ({where.real:.3f}, {where.imag:.3f}) is flat or folded; refine the mesh there")
+        raise GeometryError(
+            f"a triangle near ({where.real:.3f}, {where.imag:.3f}) is flat or folded; refine the mesh there"
+        )

@@ -32,13 +32,18 @@ def empirical_quadrature(weights: Array, tests: Array, integrands: Array, tolera
 
     def gram_column(point: int) -> Array:
         # One product a direction: BLAS is slow with a two-column right-hand side.
-        terms = ((flat_tests @ test) * (flat_integrands @ term) for test, term in zip(tests[point], integrands[point], strict=True))
+        terms = (
+            (flat_tests @ test) * (flat_integrands @ term)
+            for test, term in zip(tests[point], integrands[point], strict=True)
+        )
         return np.asarray(sum(terms)).reshape(points, -1).sum(axis=1)
 
     target = float((exact**2).sum())
     chosen, solution = sparse_nnls(gram_column, np.sqrt(squares.sum(axis=(1, 2))), correlations, target, tolerance)
     rows = (len(chosen) * directions, tests.shape[-1])
-    reduced = (solution[:, None, None] * tests[chosen]).reshape(rows).T @ integrands[chosen].reshape(rows[0], integrands.shape[-1])
+    reduced = (solution[:, None, None] * tests[chosen]).reshape(rows).T @ integrands[chosen].reshape(
+        rows[0], integrands.shape[-1]
+    )
     return EmpiricalQuadrature(chosen, solution, float(np.linalg.norm(reduced - exact) / np.sqrt(target or 1)))
 
 

@@ -11,7 +11,9 @@ _FIRST_RANK = 512
 _NEGLIGIBLE_TAIL = 0.1
 
 
-def pod(snapshots: Callable[[], Iterable[Array]], wanted: Callable[[Array], int], gram: Matrix | None = None) -> tuple[Array, Array]:
+def pod(
+    snapshots: Callable[[], Iterable[Array]], wanted: Callable[[Array], int], gram: Matrix | None = None
+) -> tuple[Array, Array]:
     """Left singular vectors (as columns) and singular values of the snapshot matrix.
 
     One pass finds the snapshots' range from random combinations of them, and a second takes the SVD

@@ -13,7 +13,7 @@ _STAGE_TOLERANCE = 1e-2
 _SMALLEST_ADVANCE = 1 / 64
 
 
-def solve_nonlinear(newton: Newton, guess: Array | None = None) -> Array:
+def solve_nonlinear(newton: Newton, guess: Array | None, persist: bool) -> Array:
     if guess is not None:
         try:
             return newton.solve(guess, 1.0, _DIRECT_STEPS)
@@ -23,7 +23,7 @@ def solve_nonlinear(newton: Newton, guess: Array | None = None) -> Array:
     try:
         return newton.solve(linear, 1.0, _DIRECT_STEPS)
     except NotConvergedError as failure:
-        if newton.exhausted:
+        if newton.exhausted or not persist:
             raise
         log.debug("from the linear solution, %s", failure)
     return _continue_from(linear, newton)
@@ -40,7 +40,8 @@ def _continue_from(state: Array, newton: Newton) -> Array:
             advance = (strength - reached) / 2
             if newton.exhausted or advance < _SMALLEST_ADVANCE:
                 raise NotConvergedError(
-                    f"continuation reached {reached:.0%} of the nonlinear term; past that, {failure}", failure.correction
+                    f"continuation reached {reached:.0%} of the nonlinear term; past that, {failure}",
+                    failure.correction,
                 ) from None
             continue
         log.debug("continuation reached %.3f", strength)

@@ -13,7 +13,10 @@ def inverses(matrices: Array) -> Array:
     LAPACK reaches a small part of their speed at these sizes. Halving does not pivot between the
     halves, so a probe vector checks each result, and LAPACK redoes those that lost accuracy.
     """
-    result = _by_halves(matrices)
+    try:
+        result = _by_halves(matrices)
+    except np.linalg.LinAlgError:
+        return np.linalg.inv(matrices)
     probe = np.cos(np.arange(matrices.shape[-1], dtype=matrices.dtype))[:, None]
     miss = np.abs(matrices @ (result @ probe) - probe).max(axis=(1, 2), initial=0)
     redo = ~(miss < 1e4 * np.finfo(matrices.dtype).eps)

@@ -10,7 +10,6 @@ from crom_cli.solvers.ranks import Ranks, petsc
 
 ORDERINGS = {"amd": 0, "amf": 2, "scotch": 3, "pord": 4}  # values of ICNTL(7)
 _WORKSPACE_TOO_SMALL = (-8, -9, -14, -15, -17, -20)  # values of INFOG(1)
-EXTRA={}
 _OUT_OF_MEMORY = (-5, -7, -13)
 
 
@@ -18,13 +17,13 @@ class SingularMatrixError(ComputationError):
     pass
 
 
-class _Mumps:
+class Mumps:
     """Analyses the pattern once, and factorises whenever the values have changed."""
 
     def __init__(self, matrix: Any, ranks: Ranks, single: bool, ordering: str, spare_percent: int) -> None:
         self._matrix, self._ranks = matrix, ranks
         self._precision = "single" if single else "double"
-        self._controls = {7: ORDERINGS[ordering], 14: spare_percent} | EXTRA
+        self._controls = {7: ORDERINGS[ordering], 14: spare_percent}
         self._lu: Any = None
         self._solution, self._rhs = matrix.createVecs()
         self._rows = slice(*matrix.getOwnershipRange())
@@ -80,14 +79,16 @@ class _Mumps:
             item.destroy()
 
 
-class RowSolver(_Mumps):
+class RowSolver(Mumps):
     """For a matrix of which each rank holds consecutive rows, with a fixed pattern."""
 
-    def __init__(self, rows: Matrix, ranks: Ranks, single: bool, ordering: str) -> None:
+    def __init__(self, rows: Matrix, ranks: Ranks, single: bool, ordering: str, block_size: int = 1) -> None:
+        """MUMPS orders and eliminates each run of `block_size` unknowns as a whole."""
         index = petsc().IntType
         self._pattern = rows.indptr.astype(index, copy=False), rows.indices.astype(index, copy=False)
         sizes = (rows.shape[0], rows.shape[1])
         matrix = petsc().Mat().createAIJ((sizes, sizes), csr=self._pattern, comm=ranks.comm)
+        matrix.setBlockSize(block_size)
         super().__init__(matrix, ranks, single, ordering, spare_percent=25)
 
     def factorise(self, values: Array) -> None:
@@ -95,7 +96,7 @@ class RowSolver(_Mumps):
         self._factorise()
 
 
-class BlockSolver(_Mumps):
+class BlockSolver(Mumps):
     """For a matrix summed from dense element matrices over equal blocks of unknowns.
 
     MUMPS then orders the blocks instead of the unknowns, which makes its analysis nearly free.

@@ -85,7 +85,9 @@ class Newton:
                 return state + step
             length, state, residual, following = self._line_search(state, step, strength, inverse)
             ratio = self.size(following) / self.size(step)
-            log.debug("Newton: step %.1e, length %g, then %.2f of it", self.size(step) / self.size(state), length, ratio)
+            log.debug(
+                "Newton: step %.1e, length %g, then %.2f of it", self.size(step) / self.size(state), length, ratio
+            )
             if length == 1 and ratio < _REUSE_BELOW:
                 state, residual, converged = self._reuse(state, residual, step, following, strength, inverse, tolerance)
                 if converged:

@@ -48,21 +48,34 @@ def build(project: Project) -> None:
         def reduced(name: str) -> dict[str, Any]:
             group = bases.group("components", name)
             basis = {key: group.array(key) for key in group.names() if key != "space"}
-            operators = _reduce(name, components[name], basis, Snapshots(snapshots, plan, name), project.settings.eqp.tolerance)
+            operators = _reduce(
+                name, components[name], basis, Snapshots(snapshots, plan, name), project.settings.eqp.tolerance
+            )
             return basis | operators | {"discretisation": plan.discretisations[name]}
 
         settings, source = project.settings_for("rom"), bases.record["id"]
-        record = {"settings": settings, "made_from": source, "id": fingerprint(source, settings), "model": portable_model(project)}
-        write_artifact(project.path("rom"), "rom", record, {"components": {name: partial(reduced, name) for name in project.names}})
+        record = {
+            "settings": settings,
+            "made_from": source,
+            "id": fingerprint(source, settings),
+            "model": portable_model(project),
+        }
+        write_artifact(
+            project.path("rom"), "rom", record, {"components": {name: partial(reduced, name) for name in project.names}}
+        )
     log.info("wrote %s", project.path("rom"))
 
 
-def _reduce(name: str, component: Component, basis: dict[str, Array], snapshots: Snapshots, eqp_tolerance: float | None) -> dict[str, Any]:
+def _reduce(
+    name: str, component: Component, basis: dict[str, Array], snapshots: Snapshots, eqp_tolerance: float | None
+) -> dict[str, Any]:
     quadrature, modes = component.advection, basis["velocity_modes"]
     assert isinstance(quadrature, QuadratureAdvection)
     fields = quadrature.fields(modes)
     tensor = advection_tensor(quadrature.weights, fields[0], fields[1:])
-    operators = project_component(component, block_diag(modes.T, basis["pressure_modes"].T), len(modes), TensorAdvection(tensor))
+    operators = project_component(
+        component, block_diag(modes.T, basis["pressure_modes"].T), len(modes), TensorAdvection(tensor)
+    )
 
     velocity_count, _, extra = basis["levels"][CONFIGURED]
     fields = np.ascontiguousarray(fields[..., : velocity_count + extra])
@@ -73,7 +86,9 @@ def _reduce(name: str, component: Component, basis: dict[str, Array], snapshots:
         filled += len(block)
     rule = empirical_quadrature(quadrature.weights, fields[0], integrands, tolerance)
     if rule.error > tolerance:
-        raise ComputationError(f"the quadrature of '{name}' stalled at an error of {rule.error:.1e}, above {tolerance:.1e}; raise eqp.tolerance")
+        raise ComputationError(
+            f"the quadrature of '{name}' stalled at an error of {rule.error:.1e}, above {tolerance:.1e}; raise eqp.tolerance"
+        )
     log.info(
         "%s: EQP on %d of %d points, error %.3g%% (tolerance %.3g%%)",
         *(name, len(rule.points), len(quadrature.weights), 100 * rule.error, 100 * tolerance),

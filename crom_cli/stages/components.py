@@ -5,7 +5,6 @@ import logging
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from crom_cli.arrays import Array
 from crom_cli.errors import InputError
 from crom_cli.fem.discretisation import Discretisation
 from crom_cli.fem.space import Space
+from crom_cli.geometry.mesh import CellMesh
 from crom_cli.geometry.shapes import GeometryError, outline_of
 from crom_cli.solvers.launch import launched_ranks
 from crom_cli.solvers.ranks import petsc
@@ -28,19 +28,28 @@ def read_space(group: Group) -> Space:
 
 def read_discretisation(group: Group) -> Discretisation:
     matrices = {name: group.sparse(name) for name in ("linear", "mass", "energy", "divergence")}
-    return Discretisation(read_space(group.group("space")), integrals=group.array("integrals"), force=group.array("force"), **matrices)
+    return Discretisation(
+        read_space(group.group("space")), integrals=group.array("integrals"), force=group.array("force"), **matrices
+    )
 
 
 def mesh_digest(space: Space) -> str:
     """Tells whether two sets of states have the same unknowns in the same order."""
-    return hashlib.sha256((space.nodes.round(9) + 0.0).tobytes() + space.pressure_triangles.astype(np.int64).tobytes()).hexdigest()[:16]
+    return hashlib.sha256(
+        (space.nodes.round(9) + 0.0).tobytes() + space.pressure_triangles.astype(np.int64).tobytes()
+    ).hexdigest()[:16]
 
 
 def obstacle_flags(forces: Sequence[Array]) -> Array:
     return np.array([force.any() for force in forces])
 
 
-def mesh_of(project: Project, name: str) -> Any:
+def start_firedrake() -> None:
+    petsc()  # started here, so that it does not read crom's command line
+    warnings.filterwarnings("ignore", "Calling petsctools.init")
+
+
+def mesh_of(project: Project, name: str) -> CellMesh:
     from crom_cli.geometry.meshing import generate_mesh, read_mesh
 
     component, defaults = project.settings.components[name], project.settings.mesh
@@ -48,7 +57,9 @@ def mesh_of(project: Project, name: str) -> Any:
         if path := project.model.mesh_path(name):
             return read_mesh(path)
         outlines = [outline_of(obstacle) for obstacle in component.all_obstacles()]
-        return generate_mesh(outlines, component.side_edges or defaults.side_edges, component.obstacle_size or defaults.obstacle_size)
+        return generate_mesh(
+            outlines, component.side_edges or defaults.side_edges, component.obstacle_size or defaults.obstacle_size
+        )
     except GeometryError as error:
         raise project.model.document.error(("components", name), str(error)) from None
 
@@ -66,10 +77,8 @@ def discretisations(project: Project, names: Sequence[str]) -> dict[str, Discret
     meshes = {name: mesh_of(project, name) for name in names if name not in known}
     if meshes:
         log.info("assembling %s", ", ".join(meshes))
-        petsc()  # started here, so that it does not read crom's command line
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Calling petsctools.init")
-            from crom_cli.fem.forms import discretise
+        start_firedrake()
+        from crom_cli.fem.forms import discretise
 
         known |= {name: discretise(mesh, project.settings.mesh.order) for name, mesh in meshes.items()}
         if launched_ranks()[0] == 0:

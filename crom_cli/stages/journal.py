@@ -52,7 +52,10 @@ class Journal:
         for name in plan.discretisations:
             if found := [sample for sample in samples if name in sample.states]:
                 keys = [sample.key for sample in found for _ in sample.states[name]]
-                tree[name] = {"states": np.concatenate([sample.states[name] for sample in found]), "keys": np.array(keys)}
+                tree[name] = {
+                    "states": np.concatenate([sample.states[name] for sample in found]),
+                    "keys": np.array(keys),
+                }
         path = self.folder / f"chunk-{plan.series[samples[0].key[0]]['id']}-{secrets.token_hex(8)}-{len(samples)}.h5"
         table = np.array([(*sample.key, sample.replaced) for sample in samples])
         write_artifact(path, "chunk", {"series": plan.series}, {"samples": table, "components": tree})

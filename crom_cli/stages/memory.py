@@ -40,7 +40,9 @@ def available_bytes(root: Path = Path("/")) -> float:
             for part in (Path(group.lstrip("/")), *Path(group.lstrip("/")).parents):
                 folder = root / "sys/fs/cgroup" / controller / part
                 if (allowed := _text(folder / limit).strip()).isdigit():
-                    rooms.append(int(allowed) - int(_text(folder / used) or 0) + _field(folder / "memory.stat", cache, 0))
+                    rooms.append(
+                        int(allowed) - int(_text(folder / used) or 0) + _field(folder / "memory.stat", cache, 0)
+                    )
     address_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_limit != resource.RLIM_INFINITY:
         rooms.append(address_limit - 1024 * _field(root / "proc/self/status", "VmSize", 0))
@@ -64,4 +66,6 @@ def check_memory(needed: float, what: str, remedy: str) -> None:
     ranks = launched_ranks()[1]
     needed *= int(os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE", ranks)) / ranks
     if not os.environ.get("CROM_SKIP_MEMORY_CHECK") and needed > (room := available_bytes()):
-        raise InputError(f"{what} needs about {needed / 1e9:.2f} GB of memory, and {room / 1e9:.2f} GB is available; {remedy}")
+        raise InputError(
+            f"{what} needs about {needed / 1e9:.2f} GB of memory, and {room / 1e9:.2f} GB is available; {remedy}"
+        )

@@ -24,7 +24,12 @@ def progress(label: str, total: int, done: int = 0) -> Iterator[Callable[[int], 
         from rich import progress as bars
         from rich.console import Console
 
-        columns = (bars.TextColumn(label, markup=False), bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeRemainingColumn())
+        columns = (
+            bars.TextColumn(label, markup=False),
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+            bars.TimeRemainingColumn(),
+        )
         with bars.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
             task = bar.add_task(label, total=total, completed=done)
             yield lambda count: bar.update(task, completed=count)
@@ -36,6 +41,12 @@ def progress(label: str, total: int, done: int = 0) -> Iterator[Callable[[int], 
         now = time.monotonic()
         if count > done and now - last_line >= _LINE_SECONDS:
             last_line = now
-            log.info("%s: %d of %d, about %s left", label, count, total, duration((now - start) * (total - count) / (count - done)))
+            log.info(
+                "%s: %d of %d, about %s left",
+                label,
+                count,
+                total,
+                duration((now - start) * (total - count) / (count - done)),
+            )
 
     yield report

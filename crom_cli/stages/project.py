@@ -32,6 +32,7 @@ class StaleError(InputError):
 class Project:
     model: ModelFile
     workdir: Path
+    borrowed_snapshots: Path | None = None  # a study's variants train on their parent's
 
     @classmethod
     def open(cls, path: Path, overrides: Sequence[Override] = (), workdir: Path | None = None) -> "Project":
@@ -49,7 +50,7 @@ class Project:
         return sorted(self.settings.components)
 
     def path(self, kind: str) -> Path:
-        return self.workdir / f"{kind}.h5"
+        return (kind == "snapshots" and self.borrowed_snapshots) or self.workdir / f"{kind}.h5"
 
     @cached_property
     def record(self) -> dict[str, Any]:

@@ -40,7 +40,9 @@ class Rom:
         self.groups = [artifact.group("components", name) for name in self.names]
         self.levels = np.stack([group.array("levels") for group in self.groups], axis=1)  # (level, component, 3)
         self._operators = [group.group("operators") for group in self.groups]
-        self.rule = SideRule(self._operators[0].group("rule").array("points"), self._operators[0].group("rule").array("weights"))
+        self.rule = SideRule(
+            self._operators[0].group("rule").array("points"), self._operators[0].group("rule").array("weights")
+        )
         self.forces = [group.array("force") for group in self._operators]
         self.components = cache(self._components)
         self.eliminations = cache(self._eliminations)
@@ -58,6 +60,12 @@ class Rom:
             level += 1
         return level
 
+    def require_reserve(self) -> None:
+        if self.top_level == CONFIGURED:
+            raise InputError(
+                f"{self.path} has no richer basis to estimate the error with; raise basis.reserve or sampling.samples, and run 'crom run'"
+            )
+
     def face_modes(self, level: int) -> int:
         """No more than the side quadrature resolves."""
         return min(face_modes_at(level, self.settings.solver.face_modes), len(self.rule.points) // 2)
@@ -72,7 +80,10 @@ class Rom:
     @cached_property
     def _stored(self) -> list[dict[str, Any]]:
         return [
-            {name: group.array(name) for name in ("velocity_size", "linear", "mass", "integrals", "force", "unit_pressure")}
+            {
+                name: group.array(name)
+                for name in ("velocity_size", "linear", "mass", "integrals", "force", "unit_pressure")
+            }
             | {"sides": [group.group("sides", str(side)).arrays() for side in range(4)]}
             for group in self._operators
         ]
@@ -88,7 +99,12 @@ class Rom:
             force=stored["force"][:, kept],
             unit_pressure=stored["unit_pressure"][kept],
             sides=tuple(
-                Side(side["velocity"][:, kept], side["traction"][:, kept], side["pressure"][:, kept], float(side["penalty"]))
+                Side(
+                    side["velocity"][:, kept],
+                    side["traction"][:, kept],
+                    side["pressure"][:, kept],
+                    float(side["penalty"]),
+                )
                 for side in stored["sides"]
             ),
             rule=self.rule,
@@ -103,7 +119,9 @@ class Rom:
         return TensorAdvection(np.ascontiguousarray(group.array("tensor", slice(size * (size + 1) // 2))[:, :size]))
 
     def _eliminations(self, level: int, advection: str, dtype: type) -> list[CellElimination]:
-        return [CellElimination(component, self.face_modes(level), dtype) for component in self.components(level, advection)]
+        return [
+            CellElimination(component, self.face_modes(level), dtype) for component in self.components(level, advection)
+        ]
 
     def _field_bases(self, level: int) -> list[FieldBasis]:
         return [

@@ -34,7 +34,9 @@ def sample(project: Project, jobs: int = 1, shard: tuple[int, int] = (0, 1)) -> 
         plan = plan_for(project, earlier)
     columns, rows = project.settings.sampling.array
     largest = max(part.space.size for part in plan.discretisations.values())
-    check_memory(jobs * ranks.size * full_order_bytes(columns * rows * largest), "sampling", "lower --jobs or sampling.array")
+    check_memory(
+        jobs * ranks.size * full_order_bytes(columns * rows * largest), "sampling", "lower --jobs or sampling.array"
+    )
 
     plan_path, missing = Path(), []
     if ranks.rank == 0:
@@ -54,7 +56,13 @@ def sample(project: Project, jobs: int = 1, shard: tuple[int, int] = (0, 1)) -> 
             log.info("this shard is done; %d samples are left to the others, and the last to finish merges them", left)
         else:
             replaced = sum(count for _, count in stored.values())
-            log.info("wrote %s in %s: %d samples, %d draws replaced", journal.snapshots, duration(time.monotonic() - started), len(stored), replaced)
+            log.info(
+                "wrote %s in %s: %d samples, %d draws replaced",
+                journal.snapshots,
+                duration(time.monotonic() - started),
+                len(stored),
+                replaced,
+            )
     ranks.barrier()
 
 
@@ -69,11 +77,15 @@ def _is_current(project: Project) -> bool:
     return True
 
 
-def _solve(plan: Plan, plan_path: Path, journal: Journal, keys: list[Key], jobs: int, total: int, missing: int, shared: bool) -> None:
+def _solve(
+    plan: Plan, plan_path: Path, journal: Journal, keys: list[Key], jobs: int, total: int, missing: int, shared: bool
+) -> None:
     sampler, jobs = Sampler(plan), max(1, min(jobs, len(keys)))
     before = journal.waiting(plan)
     with ExitStack() as running, progress("sample", total, total - missing) as report:
-        workers = [(running.enter_context(_Worker(plan_path, keys[job::jobs])), keys[job::jobs]) for job in range(1, jobs)]
+        workers = [
+            (running.enter_context(_Worker(plan_path, keys[job::jobs])), keys[job::jobs]) for job in range(1, jobs)
+        ]
         solved = 0
 
         def after_each(held: int) -> None:

@@ -15,7 +15,9 @@ from crom_cli.geometry.layout import SOLID_CELL
 _DRAWS = 1000
 
 
-def training_problems(settings: ModelSettings, key: tuple[int, int], shares: Array, has_obstacle: Array) -> Iterator[Problem]:
+def training_problems(
+    settings: ModelSettings, key: tuple[int, int], shares: Array, has_obstacle: Array
+) -> Iterator[Problem]:
     """The well-posed problems of one sample: the first is the sample, and the others replace it in turn.
 
     `shares` is the chance of each component in a cell.
@@ -58,6 +60,10 @@ def _drive(settings: ModelSettings, random: np.random.Generator) -> dict[str, An
     velocity[1 - axis] *= random.random() < 0.5
     profile = "parabolic" if random.random() < 0.5 else "uniform"
     boundaries: dict[str, Any] = dict.fromkeys(SIDES, "wall" if kind == 0 else "slip")
-    boundaries[SIDES[inlet]] = {"velocity": velocity, "profile": profile, "perturbation": perturbation if random.random() < 0.5 else None}
+    boundaries[SIDES[inlet]] = {
+        "velocity": velocity,
+        "profile": profile,
+        "perturbation": perturbation if random.random() < 0.5 else None,
+    }
     boundaries[SIDES[inlet ^ 1]] = "outflow"
     return force | {"boundaries": boundaries}

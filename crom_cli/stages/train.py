@@ -47,7 +47,10 @@ def train(project: Project) -> None:
         snapshots = {name: Snapshots(artifact, plan, name) for name in project.names}
         for name in project.names:
             _check_sizes(project, name, snapshots[name].count, plan.discretisations[name].space)
-        bases = {name: train_basis(name, plan.discretisations[name], snapshots[name], project.settings.basis) for name in project.names}
+        bases = {
+            name: train_basis(name, plan.discretisations[name], snapshots[name], project.settings.basis)
+            for name in project.names
+        }
         source = artifact.record["id"]
     settings = project.settings_for("basis")
     record = {"settings": settings, "made_from": source, "id": fingerprint(source, settings)}
@@ -66,21 +69,29 @@ def _check_count(project: Project, name: str, count: int, verb: str) -> None:
     for field, size in zip(("velocity", "pressure"), project.settings.basis.sizes(name)[:2], strict=True):
         if size > count:
             raise project.model.document.error(
-                ("basis", field), f"asks for more modes ({size:g}) than '{name}' {verb} snapshots ({count}); lower it, or raise sampling.samples"
+                ("basis", field),
+                f"asks for more modes ({size:g}) than '{name}' {verb} snapshots ({count}); lower it, or raise sampling.samples",
             )
 
 
 def _check_sizes(project: Project, name: str, count: int, space: Space) -> None:
     _check_count(project, name, count, "has")
     velocity, pressure, extra = project.settings.basis.sizes(name)
-    if max(pressure, extra or 0) > space.size - space.velocity_size or velocity + (extra or pressure) > space.velocity_size // 2:
-        raise project.model.document.error(("basis",), f"is too large for the mesh of '{name}'; lower it, or refine the mesh")
+    if (
+        max(pressure, extra or 0) > space.size - space.velocity_size
+        or velocity + (extra or pressure) > space.velocity_size // 2
+    ):
+        raise project.model.document.error(
+            ("basis",), f"is too large for the mesh of '{name}'; lower it, or refine the mesh"
+        )
 
 
 def train_basis(name: str, part: Discretisation, snapshots: Snapshots, settings: BasisSettings) -> Basis:
     space = part.space
     velocity, pressure = slice(space.velocity_size), slice(space.velocity_size, space.size)
-    velocity_gram, pressure_gram = (part.energy[field, field] if settings.inner_product == "energy" else None for field in (velocity, pressure))
+    velocity_gram, pressure_gram = (
+        part.energy[field, field] if settings.inner_product == "energy" else None for field in (velocity, pressure)
+    )
     images = symmetry_maps(space) if settings.symmetry else []
     mean = part.integrals[2, pressure] / part.integrals[2].sum()
     velocity_size, pressure_size, extra = settings.sizes(name)
@@ -89,17 +100,26 @@ def train_basis(name: str, part: Discretisation, snapshots: Snapshots, settings:
         return (block - (block @ mean)[:, None] for block in _with_images(snapshots, pressure, images))
 
     def decompose(blocks: Callable[[], Iterator[Array]], size: float, gram: Matrix) -> tuple[Array, Array]:
-        return pod(lambda: map(_normalised, blocks()) if settings.normalize else blocks(), partial(mode_count, size=size), gram)
+        return pod(
+            lambda: map(_normalised, blocks()) if settings.normalize else blocks(), partial(mode_count, size=size), gram
+        )
 
     velocities = partial(_with_images, snapshots, velocity, images)
     velocity_pod, velocity_values = decompose(velocities, velocity_size, velocity_gram)
     pressure_pod, pressure_values = decompose(pressures, pressure_size, pressure_gram)
-    pressure_modes = orthonormalise(np.column_stack([np.ones(len(mean)), pressure_pod[:, : len(mean) - 1]]), pressure_gram)
+    pressure_modes = orthonormalise(
+        np.column_stack([np.ones(len(mean)), pressure_pod[:, : len(mean) - 1]]), pressure_gram
+    )
 
     pressure_count = mode_count(pressure_values, pressure_size) + (pressure_size < 1)
     sizes = (mode_count(velocity_values, velocity_size), pressure_count, pressure_count if extra is None else extra)
     room = (min(velocity_pod.shape[1], space.velocity_size // 2), *[pressure_modes.shape[1]] * 2)
-    levels = np.array([np.minimum([math.ceil(level_scale(level) * size) for size in sizes], room) for level in range(CONFIGURED + 1 + settings.reserve)])
+    levels = np.array(
+        [
+            np.minimum([math.ceil(level_scale(level) * size) for size in sizes], room)
+            for level in range(CONFIGURED + 1 + settings.reserve)
+        ]
+    )
     enrichment = supremizers(part.divergence, pressure_modes[:, : levels[-1, 2]], velocity_gram)
     columns, is_pod = [], []
     for (low, _, low_extra), (high, _, high_extra) in zip([(0, 0, 0), *levels], levels, strict=False):
@@ -115,7 +135,16 @@ def train_basis(name: str, part: Discretisation, snapshots: Snapshots, settings:
 
     _report(name, snapshots.count, levels[CONFIGURED], velocity_values, pressure_values)
     reach = float(novelty(coefficients, spread).max())
-    return Basis(space, velocity_modes.T, pressure_modes[:, : levels[-1, 1]].T, levels, velocity_values, pressure_values, spread, reach)
+    return Basis(
+        space,
+        velocity_modes.T,
+        pressure_modes[:, : levels[-1, 1]].T,
+        levels,
+        velocity_values,
+        pressure_values,
+        spread,
+        reach,
+    )
 
 
 def _with_images(snapshots: Snapshots, field: slice, images: list[Matrix]) -> Iterator[Array]:
@@ -136,4 +165,9 @@ def _report(name: str, count: int, sizes: Array, velocity_values: Array, pressur
         *(100 * missing_energy(pressure_values)[pressure - 1], pressure, extra),
     )
     if extra < pressure:
-        log.warning("%s has fewer supremizers (%d) than pressure modes (%d), so its pressure may be spurious; raise basis.supremizers", name, extra, pressure)
+        log.warning(
+            "%s has fewer supremizers (%d) than pressure modes (%d), so its pressure may be spurious; raise basis.supremizers",
+            name,
+            extra,
+            pressure,
+        )

@@ -106,7 +106,9 @@ class Group:
                 raise KeyError(key)
             yield self._group[key]
         except (KeyError, OSError, RuntimeError, ValueError, TypeError, AttributeError):
-            raise InputError(f"{self.path} is damaged: '{name}' in {self._group.name} cannot be read; make it again") from None
+            raise InputError(
+                f"{self.path} is damaged: '{name}' in {self._group.name} cannot be read; make it again"
+            ) from None
 
     def group(self, *names: str) -> "Group":
         with self._reading(names[0]) as node:
@@ -154,7 +156,11 @@ class Artifact(Group):
         version = header.get("format_version")
         if str(header.get("format")) != "crom" or not isinstance(version, np.integer):
             raise InputError(f"{path} is an HDF5 file, but crom did not write it; name a crom artifact")
-        self.kind, self.format_version, self.crom_version = str(header.get("kind")), int(version), str(header.get("crom_version"))
+        self.kind, self.format_version, self.crom_version = (
+            str(header.get("kind")),
+            int(version),
+            str(header.get("crom_version")),
+        )
         if self.format_version > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {version}, from crom {self.crom_version}, and this crom reads up to "

@@ -1,0 +1,26 @@
+# crom itself knows which stages are stale, so these targets redo only what changed.
+BIN := .venv/bin
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: demo setup test lint paper standard bench
+
+demo: setup ## all four stages on a small model; leaves runs/demo/prediction.png
+	$(BIN)/crom run configs/demo.yaml
+
+setup: ## system packages, PETSc with MUMPS, Firedrake and crom, in .venv
+	@scripts/setup.sh
+
+test: setup
+	$(BIN)/pytest
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper standard: setup ## train that model, and predict a 16×16 array
+	$(BIN)/crom run configs/$@.yaml
+
+bench: standard paper ## the table of docs/performance.md; keep the machine otherwise idle
+	$(BIN)/python scripts/bench.py configs/standard.yaml configs/paper.yaml

@@ -1,0 +1,108 @@
+"""The Python interface: load a built model once, and predict any number of cases. See docs/python.md."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from crom_cli.arrays import Array
+from crom_cli.config.document import Document
+from crom_cli.config.load import Override, load_case
+from crom_cli.errors import ComputationError, InputError
+from crom_cli.solvers.ranks import petsc
+from crom_cli.stages.opening import OpenModel, open_built, open_case
+from crom_cli.stages.predict import Checks, pose_on_rom, predict
+from crom_cli.stages.result import Result, check_destination, load_result, save_result
+
+__all__ = ["ComputationError", "InputError", "Model", "Prediction", "load", "load_prediction"]
+
+FilePath = str | PathLike[str]
+
+
+class Prediction:
+    def __init__(self, result: Result) -> None:
+        self._result = result
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """The answers, with the keys of `crom predict --json`."""
+        return self._result.report
+
+    @property
+    def cells(self) -> list[dict[str, Any]]:
+        """A row for each fluid cell, with the columns of the cells table."""
+        return self._result.cell_rows()
+
+    def at(self, points: ArrayLike) -> Array:
+        """A row (u, v, p) for each point (x, y); NaN outside the fluid."""
+        points = np.atleast_2d(np.asarray(points, dtype=float))
+        if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
+            raise InputError("points must be finite (x, y) pairs")
+        return self._result.flow.at(points)
+
+    def save(self, path: FilePath, picture: bool = True) -> None:
+        """Write the files that `crom predict -o path` writes."""
+        check_destination(Path(path))
+        save_result(self._result, Path(path), picture)
+
+
+class Model:
+    def __init__(self, built: OpenModel, overrides: list[Override], threads: int) -> None:
+        self._built, self._overrides, self._threads = built, overrides, threads
+
+    @property
+    def components(self) -> list[str]:
+        return list(self._built.rom.names)
+
+    def predict(
+        self,
+        case: FilePath | Mapping[str, Any] | None = None,
+        *,
+        compare: bool = False,
+        estimate: bool = False,
+        tolerance: float | None = None,
+    ) -> Prediction:
+        """`case` is a case file, a mapping with a case file's keys, or None for the model's own case."""
+        if tolerance is not None and not 0 < tolerance <= 1:
+            raise InputError("tolerance is a fraction above 0, such as 0.005")
+        if isinstance(case, Mapping):
+            source = load_case(Document(_plain(case), "the case", Path()), self._overrides)
+        else:
+            source = open_case(self._built.model, None if case is None else Path(case), self._overrides)
+        checks, rom = Checks(compare, estimate, tolerance), self._built.rom
+        petsc()  # loads its own BLAS, which the limit must reach too
+        with threadpool_limits(self._threads):
+            return Prediction(predict(rom, pose_on_rom(rom, source, checks), checks))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return (
+        [_plain(item) for item in value]
+        if isinstance(value, list | tuple)
+        else str(value)
+        if isinstance(value, PathLike)
+        else value
+    )
+
+
+def load(
+    model: FilePath, *, workdir: FilePath | None = None, settings: Mapping[str, Any] | None = None, threads: int = 1
+) -> Model:
+    """`model` is a rom.h5, or a model file whose stages have been run. `settings` act like `--set`."""
+    overrides = [
+        Override(tuple(key.split(".")), _plain(value), f"settings[{key!r}]") for key, value in (settings or {}).items()
+    ]
+    return Model(open_built(Path(model), overrides, None if workdir is None else Path(workdir)), overrides, threads)
+
+
+def load_prediction(path: FilePath) -> Prediction:
+    """Read a result of `crom predict` or `crom solve`."""
+    return Prediction(load_result(Path(path)))

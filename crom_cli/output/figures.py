@@ -1,0 +1,46 @@
+"""What all matplotlib figures share."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import Colormap, LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+from crom_cli.errors import InputError
+from crom_cli.output.quicklook import PRESSURE_RAMP, SOLID_COLOUR, SPEED_RAMP
+from crom_cli.store.atomic import atomic_file
+
+_FORMATS = ("png", "pdf", "svg", "jpg")
+
+
+def _colormap(name: str, ramp: tuple[str, ...]) -> Colormap:
+    return LinearSegmentedColormap.from_list(name, ramp).with_extremes(bad=SOLID_COLOUR)
+
+
+SPEED_COLOURS = _colormap("speed", SPEED_RAMP)
+PRESSURE_COLOURS = _colormap("pressure", PRESSURE_RAMP)
+ERROR_COLOURS = _colormap("error", ("#ffffff", "#fdd9a0", "#f0803c", "#b3202c", "#40060f"))
+
+
+def label(name: str) -> str:
+    """A user's name as plain text: matplotlib reads $…$ as a formula, and hides legend entries that start with _."""
+    return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
+
+
+def panels(count: int, columns: int, size: tuple[float, float] = (4.2, 3.4)) -> tuple[Figure, list[Any]]:
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False)))
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in _FORMATS:
+        raise InputError(f"{path}: a picture's name must end in one of: {', '.join(_FORMATS)}")
+    with atomic_file(path) as file:
+        figure.savefig(file, format=kind, dpi=dpi, bbox_inches="tight")

@@ -1,0 +1,94 @@
+import json
+import os
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from click.testing import CliRunner
+
+from crom_cli.cli.main import crom as crom_group
+from crom_cli.config.document import Document
+from crom_cli.config.load import load_case
+from crom_cli.config.model import Obstacle
+from crom_cli.errors import InputError
+from crom_cli.geometry.meshing import generate_mesh
+from crom_cli.geometry.shapes import outline_of
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests/data"
+CROM = str(Path(sys.executable).with_name("crom"))
+MPIEXEC = ["mpiexec", "-n", "2", "--oversubscribe", *["--allow-run-as-root"] * (os.getuid() == 0)]
+
+TINY_MODEL = {
+    "components": {"empty": {}, "circle": {"shape": "circle"}},
+    "mesh": {"side_edges": 6, "obstacle_size": 0.12},
+    "sampling": {
+        "samples": 70,
+        "array": [3, 2],
+        "walls": 0.25,
+        "slip": 0.1,
+        "periodic": 0.1,
+        "solid": 0.05,
+        "body_force": 0.3,
+    },
+    "basis": {"velocity": 36, "pressure": 18},
+    "solver": {"face_modes": 6},
+    "case": {
+        "layout": {"rows": ["circle empty circle circle", "empty circle circle empty", "circle circle empty circle"]},
+        "inflow": {"velocity": [0.7, -0.3]},
+        "probes": [[1.1, 0.9], [2.9, 2.2], [0.75, 0.5]],
+    },
+}
+
+
+def write_yaml(path, data):
+    Path(path).write_text(yaml.safe_dump(data))
+    return Path(path)
+
+
+def case_of(data):
+    return load_case(Document(data, "case", Path()))
+
+
+def crom(*arguments):
+    """Run a command in this process, and return its output. Errors arrive as exceptions."""
+    done = CliRunner().invoke(crom_group, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done
+
+
+def report(*arguments):
+    return json.loads(crom(*arguments, "--json").stdout)
+
+
+def refusal(*arguments):
+    with pytest.raises(InputError) as caught:
+        crom(*arguments)
+    return str(caught.value)
+
+
+def shell(*arguments, **options):
+    """Run a command as a user does. Passing `env` keeps out what MPI has added to this process's."""
+    options.setdefault("env", dict(os.environ))
+    return subprocess.run(
+        list(map(str, arguments)), capture_output=True, text=True, check=False, timeout=200, **options
+    )
+
+
+def probe_values(answers, keys="uvp"):
+    return np.array([[probe[key] for key in keys] for probe in answers["probes"]])
+
+
+def relative(values, exact):
+    return np.linalg.norm(np.subtract(values, exact)) / np.linalg.norm(exact)
+
+
+@cache
+def discretised(side_edges, order=2, shape=None, size=0.1):
+    from crom_cli.fem.forms import discretise
+
+    return discretise(generate_mesh([outline_of(Obstacle(shape=shape))] if shape else [], side_edges, size), order)

@@ -1,0 +1,187 @@
+"""The reduced model, from the command line and from Python."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import CROM, MPIEXEC, TINY_MODEL, crom, probe_values, refusal, relative, report, shell, write_yaml
+
+from crom_cli import api
+from crom_cli.errors import ComputationError
+from crom_cli.stages.memory import available_bytes
+
+CASE = TINY_MODEL["case"]
+
+
+def rows_of(path):
+    return list(csv.DictReader(Path(path).read_text().splitlines()))
+
+
+@pytest.mark.parametrize("coupling", ["penalty", "condensed"])
+@pytest.mark.parametrize("advection", ["tensor", "eqp"])
+def test_every_solver_choice_is_close_to_the_full_order_model(workspace, coupling, advection):
+    answers = report(
+        "predict", "tiny.yaml", "--coupling", coupling, "--advection", advection, "--compare", "--estimate"
+    )
+    exact = report("solve", "tiny.yaml")
+    for field, error in answers["error"].items():
+        assert 1e-4 < error < 0.03
+        assert 0.5 < answers["error_estimate"][field] / error < 2
+    assert relative(probe_values(answers), probe_values(exact)) < 0.03
+    assert relative(answers["force"], exact["force"]) < 0.02
+    assert answers["pressure_drop"] == pytest.approx(exact["pressure_drop"], rel=0.03)
+    assert abs(answers["mass_balance"]) < 1e-5
+
+
+@pytest.mark.parametrize("coupling", ["penalty", "condensed"])
+@pytest.mark.parametrize(
+    "housing",
+    [
+        {"boundaries": {"left": {"velocity": [0.5, 0], "profile": "parabolic"}, "right": "outflow", "top": "slip"}},
+        {"boundaries": {"left": "periodic", "top": "periodic"}, "body_force": [0.2, 0.1]},
+        {"boundaries": {"left": "periodic"}, "body_force": [0.2, 0], "layout": {"rows": ["circle", "empty"]}},
+        {"boundaries": {"left": {"velocity": [0.3, 0]}, "right": {"velocity": [0.2, 0]}}},
+        {"inflow": {"velocity": [0.5, 0.4]}, "equations": "stokes"},
+    ],
+    ids=["channel", "periodic", "one cell wide", "no outflow", "stokes"],
+)
+def test_every_housing_is_predicted(trained, coupling, housing):
+    case = {
+        "layout": {"rows": ["circle empty circle circle", "empty circle empty empty", "circle circle empty circle"]}
+    } | housing
+    if "velocity" in housing.get("boundaries", {}).get("right", ""):
+        case["layout"] = {"rows": [". empty circle empty", "empty circle empty empty", "circle circle empty circle"]}
+    answers = (
+        api.load(trained / "runs/tiny/rom.h5", settings={"solver.coupling": coupling})
+        .predict(case, compare=True)
+        .report
+    )
+    assert answers["error"]["velocity"] < 0.06
+    assert answers["error"]["pressure"] < 0.1
+
+
+def test_si_units_give_the_same_scaled_answer(workspace):
+    length, speed = 1e-3, 0.025  # water: the same Reynolds number
+    sampling = TINY_MODEL["sampling"] | {"body_force": 0.3 * speed**2 / length}
+    case = CASE | {
+        "inflow": {"velocity": [0.7 * speed, -0.3 * speed]},
+        "probes": (length * np.array(CASE["probes"])).tolist(),
+    }
+    write_yaml("si.yaml", TINY_MODEL | {"viscosity": 1e-6, "cell_size": length, "sampling": sampling, "case": case})
+    for unit, si in ((("solve", "tiny.yaml"), ("solve", "si.yaml")), (("predict", "tiny.yaml"), ("run", "si.yaml"))):
+        unit, si = (report(*command, "--set", "solver.tolerance=1e-9") for command in (unit, si))
+        assert relative(probe_values(si) / [speed, speed, speed**2], probe_values(unit)) < 1e-6
+        assert relative(si["force"], np.multiply(unit["force"], speed**2 * length)) < 1e-6
+        assert si["sides"]["right"]["flow_rate"] == pytest.approx(
+            unit["sides"]["right"]["flow_rate"] * speed * length, rel=1e-6
+        )
+
+
+def test_single_precision_changes_nothing_beyond_the_tolerance(workspace):
+    tight = report("predict", "tiny.yaml", "--set", "solver.precision=double", "--set", "solver.tolerance=1e-11")
+    assert relative(probe_values(report("predict", "tiny.yaml")), probe_values(tight)) < 2e-4
+
+
+def test_tolerance_is_met_or_explained(workspace):
+    start = report("predict", "tiny.yaml", "--estimate")
+    wanted = 0.8 * max(start["error_estimate"].values())
+    met = report("predict", "tiny.yaml", "--tolerance", wanted, "--compare")
+    assert met["basis"]["velocity"] > start["basis"]["velocity"]
+    assert met["basis"]["face_modes"] > start["basis"]["face_modes"]
+    assert max(met["error"].values()) < 1.5 * wanted
+    with pytest.raises(ComputationError, match=r"not met.*raise basis\.velocity"):
+        crom("predict", "tiny.yaml", "--tolerance", 1e-5, "-o", "unmet.h5")
+    assert not Path("unmet.h5").exists()
+
+
+def test_cases_outside_the_training_are_flagged(workspace):
+    assert report("predict", "tiny.yaml")["warnings"] == []
+    thin = report("predict", "tiny.yaml", "--set", "viscosity=0.011")
+    assert "Reynolds number 63.6" in " ".join(thin["warnings"])
+    assert thin["cells_outside_training"] > 0
+
+
+def test_tables_add_up_to_the_report(workspace):
+    answers = report(
+        "predict", "tiny.yaml", "--estimate", "--set", "lines={=cut: {start: [0, 0.5], end: [1, 0.5], points: 5}}"
+    )
+    cells, line = rows_of("runs/tiny/prediction-cells.csv"), rows_of("runs/tiny/prediction-lines.csv")
+    assert sum(float(cell["force_x"]) for cell in cells) == pytest.approx(answers["force"][0])
+    assert all(float(cell["force_x"]) == 0 for cell in cells if cell["component"] == "empty")
+    mapped = np.sqrt(np.mean([float(cell["velocity_error_estimate"]) ** 2 for cell in cells]))
+    assert mapped == pytest.approx(answers["error_estimate"]["velocity"])
+    assert [row["line"] for row in line] == ["'=cut"] * 5
+    assert line[2]["u"] == ""  # inside the cylinder
+    assert float(line[3]["p"]) == pytest.approx(answers["probes"][2]["p"])
+    assert float(rows_of("runs/tiny/prediction-probes.csv")[1]["v"]) == pytest.approx(answers["probes"][1]["v"])
+
+
+def test_many_cases_give_one_table_even_if_one_fails(workspace):
+    for name, speed in (("slow", 0.2), ("absurd", 1e4), ("fast", 0.8)):
+        write_yaml(f"{name}.yaml", CASE | {"inflow": {"velocity": [speed, 0.1]}})
+    with pytest.raises(ComputationError, match="absurd"):
+        crom("predict", "tiny.yaml", "slow.yaml", "absurd.yaml", "fast.yaml", "--table", "all.csv")
+    rows = rows_of("all.csv")
+    assert [row["converged"] for row in rows] == ["true", "false", "true"]
+    assert float(rows[2]["force.x"]) == pytest.approx(report("predict", "tiny.yaml", "fast.yaml")["force"][0])
+
+
+def test_python_gives_the_answers_of_the_command(workspace):
+    printed, prediction = (
+        report("predict", "tiny.yaml"),
+        api.load("tiny.yaml").predict(CASE | {"probes": np.array(CASE["probes"])}),
+    )
+    assert all(prediction.report[key] == printed[key] for key in ("force", "probes", "sides", "pressure_drop"))
+    prediction.save("mine.h5")
+    np.testing.assert_allclose(api.load_prediction("mine.h5").at(CASE["probes"]), probe_values(printed), atol=1e-6)
+    assert np.isnan(prediction.at([[0.5, 0.5], [9, 9]])).all()
+
+
+def test_a_lone_rom_file_predicts_without_firedrake_or_gmsh(trained, scratch):
+    Path("rom.h5").write_bytes((trained / "runs/tiny/rom.h5").read_bytes())
+    done = shell(Path(CROM).with_name("python"), "-X", "importtime", CROM, "predict", "rom.h5", "--json", "--compare")
+    assert json.loads(done.stdout)["converged"]
+    assert not {"firedrake", "gmsh", "matplotlib"} & {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert Path("prediction.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_failed_solve_exits_1_says_where_and_writes_nothing(workspace):
+    done = shell(CROM, "predict", "tiny.yaml", "--set", "inflow.velocity=[1e4, 10]", "--json")
+    assert done.returncode == 1
+    assert json.loads(done.stdout)["converged"] is False
+    assert "least settled in column" in done.stderr
+    assert not list(Path("runs/tiny").glob("prediction*"))
+
+
+@pytest.mark.parametrize("command", [["predict"], ["predict", "--coupling", "penalty"], ["solve"]], ids=" ".join)
+def test_two_ranks_give_the_serial_answer(workspace, command):
+    arguments = (*command, "tiny.yaml", "--set", "solver.tolerance=1e-9")
+    done = shell(*MPIEXEC, CROM, *arguments, "--json")
+    assert done.returncode == 0, done.stderr
+    spread = json.loads(done.stdout)
+    assert len(spread["ranks"]) == 2
+    assert relative(probe_values(spread), probe_values(report(*arguments))) < 1e-7
+
+
+def test_a_case_too_large_for_memory_is_refused_with_the_estimate(workspace, monkeypatch):
+    monkeypatch.setattr("crom_cli.stages.memory.available_bytes", lambda: 2e9)
+    for command in ("predict", "solve"):
+        message = refusal(command, "tiny.yaml", "--set", "layout.random.size=[300, 300]", "--set", "probes=[]")
+        assert "GB of memory, and 2.00 GB is available" in message
+
+
+@pytest.mark.parametrize(
+    ("line", "files"),
+    [
+        ("0::/job/step", {"job/memory.max": 3e9, "job/memory.current": 1e9, "job/step/memory.current": 1e8}),
+        ("4:memory:/job", {"memory/job/memory.limit_in_bytes": 3e9, "memory/job/memory.usage_in_bytes": 1e9}),
+    ],
+)
+def test_container_limits_count(tmp_path, line, files):
+    texts = {f"sys/fs/cgroup/{name}": f"{size:.0f}\n" for name, size in files.items()}
+    for name, text in (texts | {"proc/self/cgroup": line, "proc/meminfo": "MemAvailable:  9000000 kB"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert available_bytes(tmp_path) == 2e9
