@@ -108,7 +108,8 @@ def main() -> bool:
     for name, run in (("plain Firedrake", plain), ("full order", full)):
         gaps = [probe_gap(run.report["probes"], independent, keys) for keys in ("uv", "p")]
         print(
-            f"{name}: {run.report['unknowns']} unknowns, {run.report['newton_iterations']} Newton steps; probes against the independent solver: velocity {gaps[0]:.2%}, pressure {gaps[1]:.2%}"
+            f"{name}: {run.report['unknowns']} unknowns, {run.report['newton_iterations']} Newton steps; "
+            f"probes against the independent solver: velocity {gaps[0]:.2%}, pressure {gaps[1]:.2%}"
         )
 
     met = verdict("the full-order model is no slower than plain Firedrake", full_seconds <= plain_seconds)
@@ -118,7 +119,8 @@ def main() -> bool:
         met &= verdict("standard: both errors under 1%", max(fast["error"]) < 0.01)
         standard = next(model for model in arguments.models if model.stem == "standard")
         hard = measure(CROM, "predict", standard, HARD_CASE, "-q", "--json", "-o", scratch / "p.h5")
-        claim = f"hard-64x64: {hard.seconds:.1f} s in all and {hard.gigabytes:.2f} GB ({hard.report['backflow']} backflow), under half a plain solve and 2 GB"
+        print(f"hard-64x64: {hard.seconds:.1f} s in all, {hard.gigabytes:.2f} GB, {hard.report['backflow']} backflow")
+        claim = "hard-64x64 takes under half a plain solve and under 2 GB"
         met &= verdict(claim, hard.seconds <= plain_seconds / 2 and hard.gigabytes < 2)
     if paper := results.get("paper, condensed, tensor"):
         met &= verdict(f"paper: condensed solve {paper['solve']:.0f}× plain, at least 40×", paper["solve"] >= 40)

@@ -35,7 +35,7 @@ TINY_MODEL = {
         "solid": 0.05,
         "body_force": 0.3,
     },
-    "basis": {"velocity": 36, "pressure": 18},
+    "basis": {"velocity": 36, "pressure": 30, "inner_product": "energy", "normalize": True, "symmetry": True},
     "solver": {"face_modes": 6},
     "case": {
         "layout": {"rows": ["circle empty circle circle", "empty circle circle empty", "circle circle empty circle"]},

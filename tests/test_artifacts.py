@@ -35,7 +35,7 @@ def test_run_redoes_only_what_changed(workspace):
     ("command", "setting", "cause"),
     [
         ("predict", "basis.velocity=20", "rom.h5 is stale: basis.velocity was 36 and is now 20"),
-        ("build", "basis.pressure=9", "basis.h5 is stale: basis.pressure was 18 and is now 9; run 'crom train'"),
+        ("build", "basis.pressure=9", "basis.h5 is stale: basis.pressure was 30 and is now 9; run 'crom train'"),
         ("train", "mesh.side_edges=7", "snapshots.h5 is stale: mesh.side_edges was 6 and is now 7; run 'crom sample'"),
         ("train", "components.circle.radius=0.2", "components.circle.radius was added"),
         ("train", "basis.velocity=290", "more modes (290) than 'circle' has snapshots"),

@@ -33,8 +33,7 @@ def l2_errors(u, v, p, edges, order):
 
     def load(index, origins):
         rule = components[index].advection
-        tests = rule.fields(np.eye(components[index].velocity_size))[0]
-        return np.einsum("q,cqx,qxn->cn", rule.weights, force(origins[:, None] + rule.points), tests, optimize=True)
+        return rule.integrate(force(origins[:, None] + rule.points).transpose(1, 2, 0))
 
     grid = Grid(LAYOUT, ["velocity"] * 4)
     problem = Problem(grid, lambda points, _: exact(points)[..., :2], varying_load=load)
@@ -52,11 +51,11 @@ def l2_errors(u, v, p, edges, order):
     return np.sqrt([weights @ (gaps[:, :2] ** 2).sum(axis=1), weights @ gaps[:, 2] ** 2])
 
 
-@pytest.mark.parametrize(("order", "edges"), [(2, 8), (3, 4)])
-def test_manufactured_solution_converges_at_full_order(order, edges):
+@pytest.mark.parametrize("order", [2, 3])
+def test_manufactured_solution_converges_at_full_order(order):
     stream = 4 * sympy.sin(1.3 * X + 0.4) * sympy.cos(1.7 * Y - 0.2)
     flow = stream.diff(Y), -stream.diff(X), 20 * sympy.cos(2 * X) * sympy.sin(1.5 * Y + 0.3)
-    rates = np.log2(l2_errors(*flow, edges, order) / l2_errors(*flow, 2 * edges, order))
+    rates = np.log2(l2_errors(*flow, 8, order) / l2_errors(*flow, 16, order))
     assert rates[0] > order + 0.85
     assert rates[1] > order - 0.15
 

@@ -176,9 +176,8 @@ def test_shipped_configs_are_valid(path):
     assert layout_of(load_case(model.document.section("case")), sorted(model.settings.components)).size > 1
 
 
-words = st.sampled_from(
-    ["viscosity", "components", "shape", "mesh", "sampling", "inflow", "array", "basis", "velocity", "case", "points", "circle", "1", "-1", "0", "1e999"]
-)
+SECTIONS = ["viscosity", "components", "mesh", "sampling", "basis", "case"]
+words = st.sampled_from([*SECTIONS, "shape", "inflow", "array", "velocity", "points", "circle", "1", "-1", "1e999"])
 trees = st.recursive(
     words | st.none(), lambda inner: st.lists(inner, max_size=3) | st.dictionaries(words, inner, max_size=3)
 )

@@ -36,7 +36,7 @@ def probed_by_vtk(path, points):
     return np.column_stack([velocity[:, :2], pressure]), reader.GetOutput().GetBounds()
 
 
-@pytest.mark.parametrize("command", [["predict"], ["solve"], ["solve", "--set", "mesh.order=4"]], ids=" ".join)
+@pytest.mark.parametrize("command", [["predict"], ["solve"], ["solve", "--set", "mesh.order=3"]], ids=" ".join)
 def test_vtk_reads_the_probe_values_from_the_export(workspace, command):
     answers = report(*command, "tiny.yaml", "-o", "r.h5", "--set", f"probes={PROBES.tolist()}")
     for window, bounds in (((), (0, 4, 0, 3)), (("--window", "1:3,0:3"), (1, 3, 0, 3))):
@@ -82,7 +82,7 @@ def test_interval_is_students():
 
 
 def test_studies_run_and_resume(workspace):
-    arguments = ("study", "tiny.yaml", "--sizes", "2,3", "--cases", "2,2", "--modes", "10,24", "--supremizers", "4,24")
+    arguments = ("study", "tiny.yaml", "--sizes", "2,3", "--cases", "2,2", "--modes", "10,24", "--supremizers", "16,24")
     crom(*arguments, "--coupling", "penalty", "--inflow", "0.5")
     folder = Path("runs/tiny/study")
     tables = {path.stem: list(csv.DictReader(path.read_text().splitlines())) for path in folder.glob("*.csv")}

@@ -76,5 +76,7 @@ def test_a_wheel_carries_every_module_and_config(scratch):
     Path("configs").mkdir()
     Path("configs/demo.yaml").write_text("mine")
     assert shell("site/bin/crom", "init", env=os.environ | {"PYTHONPATH": "site"}).returncode == 0
-    assert {path.name for path in Path("configs").iterdir()} == {path.name for path in Path("source/configs").iterdir()}
+    assert {*(path.name for path in Path("configs").iterdir()), "__init__.py"} == {
+        path.name for path in Path("source/configs").iterdir()
+    }
     assert Path("configs/demo.yaml").read_text() == "mine"

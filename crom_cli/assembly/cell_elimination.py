@@ -41,7 +41,7 @@ class Eliminated:
 class CellElimination:
     def __init__(self, component: Component, face_modes: int, dtype: type) -> None:
         assert isinstance(component.advection, ReducedAdvection)
-        self.component, self.dtype = component, dtype
+        self.component, self.dtype, self.slots = component, dtype, 4 * (2 * face_modes + 1)
         matrix = _with_faces(component, face_modes)
         velocity, pressure = slice(component.velocity_size), slice(component.velocity_size + 1, component.size)
         faces = slice(component.size, None)

@@ -118,7 +118,7 @@ class PenaltySystem:
         return self.solver.solve
 
     def uniform_flow(self) -> Array | None:
-        """For full-order components: the mean inflow everywhere. Newton's first step from it solves the Oseen problem."""
+        """For full-order components: the mean inflow everywhere, from which Newton's first step is Oseen flow."""
         problem, along = self.problem, self.components[0].rule.points
         inflow = np.concatenate([problem.prescribed(side, along)[1] for side in range(4)])
         if not problem.grid.has_outflow or not len(inflow):

@@ -47,7 +47,8 @@ def summary(report: dict[str, Any]) -> str:
             lines.append(
                 (
                     name,
-                    f"{side['type']}: outward flow rate {side['flow_rate']:.5g}, mean pressure {side['mean_pressure']:.5g}",
+                    f"{side['type']}: outward flow rate {side['flow_rate']:.5g}, "
+                    f"mean pressure {side['mean_pressure']:.5g}",
                 )
             )
     lines.append(("mass balance", f"{report['mass_balance']:.1e} of the flow"))
@@ -55,7 +56,8 @@ def summary(report: dict[str, Any]) -> str:
         lines.append(
             (
                 "probe",
-                f"at {_vector([probe['x'], probe['y']])}: velocity {_vector([probe['u'], probe['v']])}, pressure {probe['p']:.5g}",
+                f"at {_vector([probe['x'], probe['y']])}: velocity {_vector([probe['u'], probe['v']])}, "
+                f"pressure {probe['p']:.5g}",
             )
         )
     if len(report["probes"]) > _PROBES_SHOWN:

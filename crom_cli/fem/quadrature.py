@@ -42,8 +42,12 @@ class QuadratureAdvection:
         u, along_x, along_y = self.fields(velocities)
         return u[:, :1] * along_x + u[:, 1:] * along_y
 
+    def integrate(self, values: Array) -> Array:
+        """∫ f·v for each cell, from f at the points: (points, 2, cells)."""
+        return (self._test @ values.reshape(len(self.weights), -1)).reshape(-1, values.shape[-1]).T
+
     def residual(self, velocities: Array) -> Array:
-        return (self._test @ self.integrand(velocities).reshape(len(self.weights), -1)).reshape(-1, len(velocities)).T
+        return self.integrate(self.integrand(velocities))
 
     def jacobian(self, velocities: Array) -> Array:
         u, along_x, along_y = self.fields(velocities)

@@ -145,9 +145,8 @@ def write_vtu(path: Path, flow: Flow, window: Window, cell_maps: dict[str, Array
     for section, arrays in sections.items():
         header.append(f"<{section}>")
         for name, type_name, components, count, make in arrays:
-            header.append(
-                f'<DataArray Name="{name}" type="{type_name}" NumberOfComponents="{components}" format="appended" offset="{offset}"/>'
-            )
+            shape = f'type="{type_name}" NumberOfComponents="{components}"'
+            header.append(f'<DataArray Name="{name}" {shape} format="appended" offset="{offset}"/>')
             size = count * np.dtype(_TYPES[type_name]).itemsize
             blocks.append((size, _TYPES[type_name], make))
             offset += 8 + size

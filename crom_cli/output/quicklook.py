@@ -1,4 +1,4 @@
-"""The picture that comes with every result. Pillow draws it, because importing matplotlib takes longer than a prediction."""
+"""The picture that comes with every result. Pillow draws it: importing matplotlib outlasts a prediction."""
 
 from pathlib import Path
 

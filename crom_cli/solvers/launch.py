@@ -1,6 +1,8 @@
 """How this process was launched. Imports nothing heavy, and starts no MPI."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 def launched_ranks() -> tuple[int, int]:
@@ -11,9 +13,20 @@ def launched_ranks() -> tuple[int, int]:
     return 0, 1
 
 
-def prepare_mpi() -> None:
-    """Call before anything starts MPI. A lone process needs no daemon and no network, and probing for them is slow."""
-    if launched_ranks()[1] == 1:
-        for name, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self"), ("osc", "^ucx")):
-            os.environ.setdefault(f"OMPI_MCA_{name}", value)
-        os.environ.setdefault("HWLOC_COMPONENTS", "-pci,-opencl,-gl,-xml_libxml,-levelzero,-rsmi,-nvml,-cuda")
+@contextmanager
+def quick_mpi_start() -> Iterator[None]:
+    """Start MPI inside this. A lone process needs no daemon and no network, and probing for them is slow."""
+    lone = {
+        "OMPI_MCA_ess_singleton_isolated": "1",
+        "OMPI_MCA_pml": "ob1",
+        "OMPI_MCA_btl": "self",
+        "OMPI_MCA_osc": "^ucx",
+        "HWLOC_COMPONENTS": "-pci,-opencl,-gl,-xml_libxml",
+    }
+    added = {name: value for name, value in lone.items() if name not in os.environ and launched_ranks()[1] == 1}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:  # an mpiexec that this process launches must not inherit them
+            del os.environ[name]

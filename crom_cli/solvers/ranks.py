@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from crom_cli.arrays import Array
-from crom_cli.solvers.launch import prepare_mpi
+from crom_cli.solvers.launch import quick_mpi_start
 
 
 @cache
 def petsc() -> Any:
-    prepare_mpi()
     import petsc4py
 
-    petsc4py.init(["crom", "-no_signal_handler", "-skip_petscrc"])
-    from petsc4py import PETSc
+    with quick_mpi_start():
+        petsc4py.init(["crom", "-no_signal_handler", "-skip_petscrc"])
+        from petsc4py import PETSc
 
     return PETSc
 

@@ -87,7 +87,8 @@ def _reduce(
     rule = empirical_quadrature(quadrature.weights, fields[0], integrands, tolerance)
     if rule.error > tolerance:
         raise ComputationError(
-            f"the quadrature of '{name}' stalled at an error of {rule.error:.1e}, above {tolerance:.1e}; raise eqp.tolerance"
+            f"the quadrature of '{name}' stalled at an error of {rule.error:.1e}, above {tolerance:.1e}; "
+            "raise eqp.tolerance"
         )
     log.info(
         "%s: EQP on %d of %d points, error %.3g%% (tolerance %.3g%%)",

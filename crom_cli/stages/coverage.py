@@ -29,7 +29,8 @@ def untrained_features(model: ModelSettings, case: PosedCase) -> list[str]:
             reynolds = np.abs(velocity).max() / case.units.velocity
             trained = np.abs(ranges).max() * model.cell_size / lowest_viscosity
             found.append(
-                f"its inflow {list(velocity)} at viscosity {case.units.viscosity:g} has Reynolds number {reynolds:.3g}, "
+                f"its inflow {list(velocity)} at viscosity {case.units.viscosity:g} has Reynolds number "
+                f"{reynolds:.3g}, "
                 f"and the samples reach {trained:.3g} (sampling.inflow, sampling.viscosity)"
             )
         elif ((scaled < 0) & (low == 0) | (scaled > 0) & (high == 0)).any():
@@ -39,7 +40,8 @@ def untrained_features(model: ModelSettings, case: PosedCase) -> list[str]:
         not sampling.body_force or (case.problem.inertia and force * thinning**2 > sampling.body_force * (1 + 1e-9))
     ):
         found.append(
-            f"its body force {force:g} at viscosity {case.units.viscosity:g} is beyond the samples' (sampling.body_force)"
+            f"its body force {force:g} at viscosity {case.units.viscosity:g} is beyond the samples' "
+            "(sampling.body_force)"
         )
     for present, sampled, what, key in (
         ("wall" in grid.housing, sampling.walls or sampling.solid, "walls", "walls"),

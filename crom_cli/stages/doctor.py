@@ -74,7 +74,8 @@ def _resources() -> str:
 
     if not os.access(".", os.W_OK):
         raise PermissionError("the current folder is not writable")
-    return f"{available_bytes() / 1e9:.1f} GB of memory, {shutil.disk_usage('.').free / 1e9:.0f} GB of disk, {len(os.sched_getaffinity(0))} cores"
+    memory, disk = available_bytes() / 1e9, shutil.disk_usage(".").free / 1e9
+    return f"{memory:.1f} GB of memory, {disk:.0f} GB of disk, {len(os.sched_getaffinity(0))} cores"
 
 
 CHECKS: dict[str, tuple[Callable[[], str], str]] = {

@@ -113,7 +113,8 @@ def _meet(
         advice.append("raise sampling.samples, as the snapshots support no richer basis")
     else:
         advice.append(
-            f"raise basis.velocity to {int(rom.levels[-1, :, 0].max())} or more, and the other sizes in step (this needs no new samples)"
+            f"raise basis.velocity to {int(rom.levels[-1, :, 0].max())} or more, "
+            "and the other sizes in step (this needs no new samples)"
         )
         advice.append("if that stalls, raise sampling.samples or sampling.array")
     raise ComputationError(

@@ -25,7 +25,7 @@ class StaleError(InputError):
 
     def __init__(self, fault: str, stage: str) -> None:
         super().__init__(f"{fault}; run 'crom {stage}', or 'crom run' to redo every stage that needs it")
-        self.fault = fault
+        self.fault, self.stage = fault, stage
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,18 @@ class Project:
 
     def current(self, kind: str) -> Artifact:
         """Open an artifact, provided that today's settings would make the same one."""
-        path = self.path(kind)
-        if not path.exists():
-            first = next(stage for made, stage in MADE_BY.items() if not self.path(made).exists())
-            raise StaleError(f"{path} does not exist", first)
-        artifact = Artifact(path, kind)
-        if differences := changes(artifact.record["settings"], self.settings_for(kind)):
+        if self.path(kind).exists():
+            artifact = Artifact(self.path(kind), kind)
+            if not (differences := changes(artifact.record["settings"], self.settings_for(kind))):
+                return artifact
             artifact.close()
-            raise StaleError(f"{path} is stale: {', '.join(differences[:4])}", MADE_BY[kind])
-        return artifact
+            fault = f"{self.path(kind)} is stale: {', '.join(differences[:4])}"
+        else:
+            fault = f"{self.path(kind)} does not exist"
+        stage, kinds = MADE_BY[kind], list(MADE_BY)
+        try:
+            if kind != kinds[0]:
+                self.current(kinds[kinds.index(kind) - 1]).close()
+        except StaleError as earlier:
+            stage = earlier.stage
+        raise StaleError(fault, stage)

@@ -193,5 +193,6 @@ def window_of(flow: Flow, text: str | None) -> Window:
         if left < right <= columns and bottom < top <= rows and (flow.grid.number[bottom:top, left:right] >= 0).any():
             return slice(left, right), slice(bottom, top)
     raise InputError(
-        f"--window {text}: give X0:X1,Y0:Y1 in cells from the bottom left, within 0:{columns},0:{rows} and with fluid in it"
+        f"--window {text}: give X0:X1,Y0:Y1 in cells from the bottom left, "
+        f"within 0:{columns},0:{rows} and with fluid in it"
     )

@@ -63,7 +63,8 @@ class Rom:
     def require_reserve(self) -> None:
         if self.top_level == CONFIGURED:
             raise InputError(
-                f"{self.path} has no richer basis to estimate the error with; raise basis.reserve or sampling.samples, and run 'crom run'"
+                f"{self.path} has no richer basis to estimate the error with; "
+                "raise basis.reserve or sampling.samples, and run 'crom run'"
             )
 
     def face_modes(self, level: int) -> int:

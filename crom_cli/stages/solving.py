@@ -75,7 +75,8 @@ def with_backflow_fallback(solve: Callable[[Problem, bool], Solution], problem: 
             else "lower"
         )
         raise ComputationError(
-            f"Newton's method did not converge: {failure}. The flow may have no steady state; {remedy} the Reynolds number"
+            f"Newton's method did not converge: {failure}. The flow may have no steady state; "
+            f"{remedy} the Reynolds number"
         ) from None
 
 

@@ -70,7 +70,8 @@ def _check_count(project: Project, name: str, count: int, verb: str) -> None:
         if size > count:
             raise project.model.document.error(
                 ("basis", field),
-                f"asks for more modes ({size:g}) than '{name}' {verb} snapshots ({count}); lower it, or raise sampling.samples",
+                f"asks for more modes ({size:g}) than '{name}' {verb} snapshots ({count}); lower it, "
+                "or raise sampling.samples",
             )
 
 
@@ -166,7 +167,8 @@ def _report(name: str, count: int, sizes: Array, velocity_values: Array, pressur
     )
     if extra < pressure:
         log.warning(
-            "%s has fewer supremizers (%d) than pressure modes (%d), so its pressure may be spurious; raise basis.supremizers",
+            "%s has fewer supremizers (%d) than pressure modes (%d), so its pressure may be spurious; "
+            "raise basis.supremizers",
             name,
             extra,
             pressure,

@@ -27,4 +27,6 @@ def changes(recorded: Any, current: Any, key: str = "") -> list[str]:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.15g}"
     return "unset" if value is None else f"{json.dumps(value):.80}"

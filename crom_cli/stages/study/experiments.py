@@ -54,7 +54,8 @@ def run_studies(project: Project, names: Sequence[str], design: Design) -> None:
         raise InputError("a study times serial solves; run it without mpiexec")
     if len(design.cases) != len(design.sizes):
         raise InputError(
-            f"--cases gives {len(design.cases)} counts for {len(design.sizes)} sizes; give one count for each of --sizes"
+            f"--cases gives {len(design.cases)} counts for {len(design.sizes)} sizes; "
+            "give one count for each of --sizes"
         )
     study = Study(project, design)
     for name in names:
@@ -185,7 +186,7 @@ class Study:
         )
 
     def estimate(self) -> None:
-        """The scaling study's cases, and a quarter as many again at twice the sampled inflow and at half the viscosity."""
+        """The scaling study's cases, and a quarter as many at twice the sampled inflow and at half the viscosity."""
         self.rom.require_reserve()
         model, rows = self.project.settings, []
         for size, count in zip(self.design.sizes, self.design.cases, strict=True):
@@ -199,10 +200,9 @@ class Study:
                     {"regime": regime, "size": size, "case": number},
                     partial(self.trials.reduced, self.rom, self._solver(), cases, number, True),
                 )
+                # Under the same numbers, the last two regimes would be the same flows.
                 for offset, (regime, (cases, many)) in enumerate(regimes.items())
-                for number in range(
-                    offset * 10_000, offset * 10_000 + many
-                )  # the last two would otherwise be the same flows
+                for number in range(offset * 10_000, offset * 10_000 + many)
             ]
             rows += self._measure(f"estimate, {size}×{size}", jobs)
         for row in rows:

@@ -1,0 +1,1 @@
+"""The shipped model and case files, which `crom init` copies."""
