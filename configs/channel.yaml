@@ -15,7 +15,7 @@ sampling:
   array: [3, 3]
   inflow: [[0.003, 0.035], [-0.003, 0.003]] # m/s: ranges of u and of v
   walls: 0.8
-basis: {velocity: 50, pressure: 25}
+basis: {velocity: 50, pressure: 25, inner_product: energy, normalize: true}
 case:
   layout: {file: channel.csv}
   boundaries:

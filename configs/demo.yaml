@@ -7,8 +7,8 @@ components:
   square: {shape: square}
   star: {shape: star}
 mesh: {side_edges: 8, obstacle_size: 0.06}
-sampling: {samples: 100, array: [3, 3], inflow: 1.2}
-basis: {velocity: 36, pressure: 18}
+sampling: {samples: 60, array: [3, 3], inflow: 1.2}
+basis: {velocity: 36, pressure: 20, inner_product: energy, normalize: true, symmetry: true}
 solver: {coupling: condensed, face_modes: 7}
 case:
   layout:

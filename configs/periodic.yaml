@@ -4,8 +4,8 @@ components:
   circle: {shape: circle, radius: 0.3}
   square: {shape: square, radius: 0.35, rotate: 45}
 mesh: {side_edges: 12, obstacle_size: 0.04}
-sampling: {samples: 100, array: [2, 2], periodic: 1, body_force: 1.5}
-basis: {velocity: 30, pressure: 15}
+sampling: {samples: 60, array: [3, 3], periodic: 1, body_force: 1.5}
+basis: {velocity: 50, pressure: 30, inner_product: energy, normalize: true, symmetry: true}
 case:
   layout:
     random: {size: [8, 8], seed: 0, weights: {circle: 2, square: 1}}

@@ -4,12 +4,12 @@ components:
   o: {}
 mesh: {side_edges: 12}
 sampling:
-  samples: 150
+  samples: 100
   array: [4, 3]
   inflow: [[0.2, 1.5], [-0.2, 0.2]]
   walls: 1
   solid: 0.15
-basis: {velocity: 60, pressure: 30}
+basis: {velocity: 60, pressure: 30, inner_product: energy, normalize: true}
 case:
   layout:
     rows:

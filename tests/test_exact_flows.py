@@ -48,16 +48,22 @@ def l2_errors(u, v, p, edges, order):
     gaps, pressures, weights = map(np.concatenate, (gaps, pressures, weights))
     assert abs(weights @ pressures) < 1e-9 * weights @ np.abs(pressures)
     gaps[:, 2] -= np.average(gaps[:, 2], weights=weights)
-    return np.sqrt([weights @ (gaps[:, :2] ** 2).sum(axis=1), weights @ gaps[:, 2] ** 2])
+    return np.sqrt([weights @ (gaps[:, :2] ** 2).sum(axis=1), weights @ gaps[:, 2] ** 2]), len(weights) ** -0.5
+
+
+def convergence_rates(flow, order):
+    """Of velocity and pressure. The meshes are unstructured, so their size comes from their count of triangles."""
+    (coarse, coarse_size), (fine, fine_size) = (l2_errors(*flow, edges, order) for edges in (8, 16))
+    return np.log(coarse / fine) / np.log(coarse_size / fine_size)
 
 
 @pytest.mark.parametrize("order", [2, 3])
 def test_manufactured_solution_converges_at_full_order(order):
     stream = 4 * sympy.sin(1.3 * X + 0.4) * sympy.cos(1.7 * Y - 0.2)
     flow = stream.diff(Y), -stream.diff(X), 20 * sympy.cos(2 * X) * sympy.sin(1.5 * Y + 0.3)
-    rates = np.log2(l2_errors(*flow, 8, order) / l2_errors(*flow, 16, order))
-    assert rates[0] > order + 0.85
-    assert rates[1] > order - 0.15
+    rates = convergence_rates(flow, order)
+    assert rates[0] > order + 0.9
+    assert rates[1] > order - 0.1
 
 
 def test_kovasznay_flow_converges_at_full_order():
@@ -69,9 +75,9 @@ def test_kovasznay_flow_converges_at_full_order():
         reynolds * decay / (2 * np.pi) * fade * sympy.sin(phase),
         reynolds**2 * (1 - fade**2) / 2,
     )
-    rates = np.log2(l2_errors(*flow, 8, 2) / l2_errors(*flow, 16, 2))
-    assert rates[0] > 2.85
-    assert rates[1] > 1.85
+    rates = convergence_rates(flow, 2)
+    assert rates[0] > 2.9
+    assert rates[1] > 1.9
 
 
 POINTS = np.array([[0.3, 0.1], [1.0, 0.5], [1.45, 0.83], [0.2, 1.0]])

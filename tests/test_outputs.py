@@ -67,7 +67,7 @@ def test_info_describes_every_artifact(workspace):
     assert all(item["kind"] == kind for kind, item in facts.items())
     assert facts["snapshots"]["samples"] == TINY_MODEL["sampling"]["samples"]
     circle = facts["rom"]["components"]["circle"]
-    assert circle["eqp"]["error"] <= circle["eqp"]["tolerance"] == circle["missing_energy"]["velocity"]
+    assert circle["eqp"]["error"] <= circle["eqp"]["tolerance"] == circle["missing_energy"]["velocity"] / 10
     assert facts["prediction"]["made_from"] == facts["rom"]["id"]
 
 

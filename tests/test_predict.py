@@ -41,11 +41,10 @@ def test_every_solver_choice_is_close_to_the_full_order_model(workspace, couplin
     [
         {"boundaries": {"left": {"velocity": [0.5, 0], "profile": "parabolic"}, "right": "outflow", "top": "slip"}},
         {"boundaries": {"left": "periodic", "top": "periodic"}, "body_force": [0.2, 0.1]},
-        {"boundaries": {"left": "periodic"}, "body_force": [0.2, 0], "layout": {"rows": ["circle", "empty"]}},
         {"boundaries": {"left": {"velocity": [0.3, 0]}, "right": {"velocity": [0.2, 0]}}},
         {"inflow": {"velocity": [0.5, 0.4]}, "equations": "stokes"},
     ],
-    ids=["channel", "periodic", "one cell wide", "no outflow", "stokes"],
+    ids=["channel", "periodic", "no outflow", "stokes"],
 )
 def test_every_housing_is_predicted(trained, coupling, housing):
     case = {
@@ -60,6 +59,15 @@ def test_every_housing_is_predicted(trained, coupling, housing):
     )
     assert answers["error"]["velocity"] < 0.06
     assert answers["error"]["pressure"] < 0.1
+
+
+@pytest.mark.parametrize("coupling", ["penalty", "condensed"])
+def test_a_cell_that_is_its_own_periodic_neighbour_equals_a_row_of_them(trained, coupling):
+    model = api.load(trained / "runs/tiny/rom.h5", settings={"solver.coupling": coupling, "solver.tolerance": 1e-10})
+    case = {"boundaries": {"left": "periodic"}, "body_force": [0.2, 0], "probes": [[0.1, 0.4], [0.9, 1.7]]}
+    one, three = (model.predict(case | {"layout": {"rows": [["empty"] * n, ["circle"] * n]}}).report for n in (1, 3))
+    assert relative(probe_values(one), probe_values(three)) < 1e-8
+    assert one["permeability"] == pytest.approx(three["permeability"], rel=1e-8)
 
 
 def test_si_units_give_the_same_scaled_answer(workspace):
@@ -141,9 +149,11 @@ def test_python_gives_the_answers_of_the_command(workspace):
 
 def test_a_lone_rom_file_predicts_without_firedrake_or_gmsh(trained, scratch):
     Path("rom.h5").write_bytes((trained / "runs/tiny/rom.h5").read_bytes())
-    done = shell(Path(CROM).with_name("python"), "-X", "importtime", CROM, "predict", "rom.h5", "--json", "--compare")
+    done = shell(Path(CROM).with_name("python"), "-X", "importtime", CROM, "predict", "rom.h5", "--json", "--estimate")
     assert json.loads(done.stdout)["converged"]
-    assert not {"firedrake", "gmsh", "matplotlib"} & {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert not {"firedrake", "gmsh", "matplotlib", "scipy"} & {
+        line.split("|")[-1].strip() for line in done.stderr.splitlines()
+    }
     assert Path("prediction.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -5,9 +5,9 @@ carry in through them, and is zero wherever fluid leaves.
 """
 
 import numpy as np
-from scipy import sparse
 
 from crom_cli.arrays import Array, Matrix
+from crom_cli.assembly.nitsche import scaled_rows
 from crom_cli.fem.component import Component
 from crom_cli.geometry.grid import NORMALS
 
@@ -45,6 +45,7 @@ class Backflow:
                 if inward.any():
                     slopes = inward[:, None, None] * np.eye(2) - u[:, :, None] * normal
                     slopes *= (self._weights * (inward > 0) / 2)[:, None, None]
-                    pointwise = sparse.bsr_array((slopes, np.arange(len(u)), np.arange(len(u) + 1)))
-                    found.append((int(cell), trace.T @ (pointwise @ trace)))
+                    x_rows, y_rows = (trace[np.repeat(np.arange(axis, 2 * len(u), 2), 2)] for axis in range(2))
+                    varied = scaled_rows(x_rows, slopes[..., 0].ravel()) + scaled_rows(y_rows, slopes[..., 1].ravel())
+                    found.append((int(cell), trace.T @ varied))
         return found

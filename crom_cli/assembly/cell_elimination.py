@@ -63,10 +63,11 @@ class CellElimination:
         self.advection = component.advection.in_precision(dtype)
         self._advection_jacobian = component.advection.jacobian_in(self.basis, dtype)
         mixed = self._cell_by_face[: self.tied].T @ self._tie
-        self._mass, self._g, self._k, self._d = (
-            np.ascontiguousarray(operator, dtype=dtype)
-            for operator in (mass, self._tie, self._cell_by_face[self.tied :], self._face_by_face + mixed + mixed.T)
-        )
+        # In working precision: the mass matrix, G, K_aλ, and the constant part of the Schur complement.
+        self._mass: Array = mass.astype(dtype)
+        self._g: Array = self._tie.astype(dtype)
+        self._k: Array = self._cell_by_face[self.tied :].astype(dtype)
+        self._d: Array = (self._face_by_face + mixed + mixed.T).astype(dtype)
         self._back = np.hstack([self._g.T, self._k.T])
 
     def expand(self, free: Array, faces: Array) -> Array:

@@ -1,7 +1,6 @@
 """The weak (Nitsche) terms on a side, from which both couplings are made."""
 
 import numpy as np
-from scipy import sparse
 
 from crom_cli.arrays import Array, Matrix
 from crom_cli.fem.component import SideRule
@@ -16,7 +15,7 @@ def vector_weights(rule: SideRule, axes: Array | tuple[int, int] = (1, 1)) -> Ar
 
 
 def scaled_rows(matrix: Matrix, weights: Array) -> Matrix:
-    return weights[:, None] * matrix if isinstance(matrix, np.ndarray) else sparse.diags_array(weights) @ matrix
+    return weights[:, None] * matrix if isinstance(matrix, np.ndarray) else matrix.multiply(weights[:, None]).tocsr()
 
 
 def nitsche(test: Trace, trial: Trace, weights: Array, penalty: float) -> Matrix:

@@ -41,7 +41,7 @@ class Skeleton:
             )
             self.is_free[self.faces[self.drain == side, side], -1] = True
 
-        self.is_active = self.is_free.any(axis=1)
+        self.is_active = np.asarray(self.is_free.any(axis=1))
         self.block = np.where(self.is_active, np.cumsum(self.is_active) - 1, -1)
         self.blocks_in_row = 1 + 3 * np.bincount(self.faces.ravel())[self.is_active]
         # In a cell's 4 × slots values: the mean normal velocity of each side, and its outward sign.

@@ -80,3 +80,13 @@ def open_project(model: Path, overrides: "list[Override]", workdir: Path | None)
     from crom_cli.stages.project import Project
 
     return Project.open(model, overrides, workdir)
+
+
+def open_for_training(model: Path, overrides: "list[Override]", workdir: Path | None) -> "Project":
+    """Also checks the keys of the model's own case, so that a slip there does not wait for the training to end."""
+    from crom_cli.config.load import load_case
+
+    project = open_project(model, overrides, workdir)
+    if project.settings.case:
+        load_case(project.model.document.section("case"), overrides)
+    return project

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from crom_cli.cli.options import PATH, command, jobs_option, model_argument, open_project, workdir_option
+from crom_cli.cli.options import PATH, command, jobs_option, model_argument, open_for_training, workdir_option
 
 if TYPE_CHECKING:
     from crom_cli.config.load import Override
@@ -28,7 +28,7 @@ def _shard(_: click.Context, __: click.Parameter, text: str) -> tuple[int, int]:
 @click.option("--shard", default="1/1", metavar="I/N", callback=_shard, help="Solve part I of N, for a job array.")
 def sample(model: Path, workdir: Path | None, jobs: int, shard: tuple[int, int], overrides: "list[Override]") -> None:
     """Solve small random arrays, and write snapshots.h5. Resumes where it stopped."""
-    project = open_project(model, overrides, workdir)
+    project = open_for_training(model, overrides, workdir)
     from crom_cli.stages.sample import sample
 
     sample(project, jobs, shard)
@@ -42,7 +42,7 @@ def train(model: Path, workdir: Path | None, overrides: "list[Override]") -> Non
     from crom_cli.stages.run import exclusively
     from crom_cli.stages.train import train
 
-    exclusively(train, open_project(model, overrides, workdir))
+    exclusively(train, open_for_training(model, overrides, workdir))
 
 
 @command("crom build configs/standard.yaml")
@@ -53,7 +53,7 @@ def build(model: Path, workdir: Path | None, overrides: "list[Override]") -> Non
     from crom_cli.stages.build import build
     from crom_cli.stages.run import exclusively
 
-    exclusively(build, open_project(model, overrides, workdir))
+    exclusively(build, open_for_training(model, overrides, workdir))
 
 
 def _whole_numbers(_: click.Context, __: click.Parameter, text: str) -> list[int]:
@@ -94,7 +94,7 @@ def study(
     'scaling' and 'estimate' use every size; 'supremizers' and 'advection' use the last.
     Every solve is kept, so a study resumes, and studies share their full-order references.
     """
-    project = open_project(model, overrides, workdir)
+    project = open_for_training(model, overrides, workdir)
     from crom_cli.stages.study.experiments import Design, run_studies
 
     run_studies(project, studies or STUDIES, Design(**design))

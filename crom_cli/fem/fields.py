@@ -34,5 +34,5 @@ class FieldBasis:
         split = len(self.velocity_modes)
         velocity = self.space.velocity_at(at, self.velocity_modes.T).reshape(-1, split)
         pressure = self.space.pressure_at(at, self.pressure_modes.T)
-        velocity = (coefficients[:, :split] @ velocity.T).reshape(len(coefficients), -1, 2)
-        return np.concatenate([velocity, (coefficients[:, split:] @ pressure.T)[..., None]], axis=2)
+        velocities = (coefficients[:, :split] @ velocity.T).reshape(len(coefficients), -1, 2)
+        return np.concatenate([velocities, (coefficients[:, split:] @ pressure.T)[..., None]], axis=2)

@@ -62,7 +62,7 @@ class TensorAdvection(ReducedAdvection):
         basis = basis.astype(dtype)
         pair = np.empty((self.size, self.size), dtype=int)
         pair[self._pairs] = pair[self._pairs[::-1]] = np.arange(len(self._packed))
-        tested = (self._packed.astype(dtype) @ basis)[pair]
+        tested: Array = (self._packed.astype(dtype) @ basis)[pair]
         slices = (tested.transpose(0, 2, 1) @ basis).reshape(self.size, -1)
         return lambda velocities: (velocities.astype(dtype) @ slices).reshape(len(velocities), self.size, self.size)
 

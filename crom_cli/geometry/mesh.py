@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from crom_cli.arrays import Array
 from crom_cli.config import limits
@@ -51,6 +49,9 @@ def _edges(mesh: CellMesh) -> tuple[Array, Array, Array]:
 
 
 def _check_connected(mesh: CellMesh) -> None:
+    from scipy import sparse  # a quarter of the start-up of `predict`, which has no other use for it
+    from scipy.sparse.csgraph import connected_components
+
     _, of_triangle, shared = _edges(mesh)
     if shared.max() > 2 or len(np.unique(mesh.vertices.round(10), axis=0)) < len(mesh.vertices):
         raise GeometryError("the mesh has repeated nodes or overlapping triangles; merge them (Coherence in Gmsh)")

@@ -31,7 +31,7 @@ def pod(
         dual = span if gram is None else gram @ span
         triangle = np.zeros((0, span.shape[1]))
         for block in snapshots():
-            triangle = np.linalg.qr(np.vstack([triangle, block @ dual]), mode="r")
+            triangle = linalg.qr(np.vstack([triangle, block @ dual]), mode="r")[0][: span.shape[1]]
         _, values, vectors = linalg.svd(triangle, full_matrices=False, lapack_driver="gesvd")
         kept = wanted(values)
         # The spectrum decays, so the values not computed sum to less than `rank` times the last one.

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from crom_cli.arrays import Array
+from crom_cli.config.model import ModelSettings
 from crom_cli.errors import ComputationError
 from crom_cli.fem.component import Component
 from crom_cli.fem.full_order import full_order_components
@@ -48,9 +49,8 @@ def build(project: Project) -> None:
         def reduced(name: str) -> dict[str, Any]:
             group = bases.group("components", name)
             basis = {key: group.array(key) for key in group.names() if key != "space"}
-            operators = _reduce(
-                name, components[name], basis, Snapshots(snapshots, plan, name), project.settings.eqp.tolerance
-            )
+            tolerance = _eqp_tolerance(project.settings, basis)
+            operators = _reduce(name, components[name], basis, Snapshots(snapshots, plan, name), tolerance)
             return basis | operators | {"discretisation": plan.discretisations[name]}
 
         settings, source = project.settings_for("rom"), bases.record["id"]
@@ -66,8 +66,14 @@ def build(project: Project) -> None:
     log.info("wrote %s", project.path("rom"))
 
 
+def _eqp_tolerance(settings: ModelSettings, basis: dict[str, Array]) -> float:
+    """The paper's rule is the velocity's missing energy. In the energy norm that is ten times the model's L2 error."""
+    missing = missing_energy(basis["velocity_singular_values"])[basis["levels"][CONFIGURED, 0]]
+    return settings.eqp.tolerance or max(missing / (10 if settings.basis.inner_product == "energy" else 1), _FINEST_EQP)
+
+
 def _reduce(
-    name: str, component: Component, basis: dict[str, Array], snapshots: Snapshots, eqp_tolerance: float | None
+    name: str, component: Component, basis: dict[str, Array], snapshots: Snapshots, tolerance: float
 ) -> dict[str, Any]:
     quadrature, modes = component.advection, basis["velocity_modes"]
     assert isinstance(quadrature, QuadratureAdvection)
@@ -79,7 +85,6 @@ def _reduce(
 
     velocity_count, _, extra = basis["levels"][CONFIGURED]
     fields = np.ascontiguousarray(fields[..., : velocity_count + extra])
-    tolerance = eqp_tolerance or max(missing_energy(basis["velocity_singular_values"])[velocity_count], _FINEST_EQP)
     integrands, filled = np.empty((len(quadrature.weights), 2, snapshots.count)), 0
     for block in snapshots.blocks(slice(component.velocity_size)):
         integrands[..., filled : filled + len(block)] = quadrature.integrand(block)
