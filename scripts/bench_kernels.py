@@ -62,7 +62,7 @@ def main() -> None:
         CellElimination,
         "jacobians",
         "advection Jacobians",
-        lambda _, u, strength, __: 2 * len(u) * u.shape[1] ** 3 * bool(strength),
+        lambda _, u, strength: 2 * len(u) * u.shape[1] ** 3 * bool(strength),
     )
     instrument(CellElimination, "eliminate", "cell elimination", elimination_flops)
     for method in ("forward", "backward", "residual"):

@@ -124,6 +124,7 @@ def test_model_mistakes_name_their_place(scratch, text, cause):
         ({"boundaries": {"left": {"velocity": [1, 0]}}}, "left side has no way out"),
         ({"layout": {"rows": ["circle ."]}}, "left side has no way out"),
         ({"layout": {"rows": [". circle"]}}, "all its cells are solid"),
+        ({"boundaries": {"left": "outflow", "right": None}}, "boundaries.right: give a 'velocity', or one of"),
         ({"boundaries": {"left": "periodic", "right": "wall"}}, "must be periodic too"),
         (
             {"layout": {"rows": ["empty"]}, "boundaries": {"left": "periodic", "top": "slip", "bottom": "slip"}},

@@ -72,7 +72,7 @@ def test_nnls_run_to_the_end_matches_scipy(seed):
     random = np.random.default_rng(seed)
     matrix, target = random.standard_normal((14, 12)) + 1, random.standard_normal(14) + 1
     gram = matrix.T @ matrix
-    chosen, weights = sparse_nnls(gram.__getitem__, np.sqrt(np.diag(gram)), matrix.T @ target, target @ target, 0)
+    chosen, weights = sparse_nnls(gram.__getitem__, matrix.T @ target, target @ target, 0)
     np.testing.assert_allclose(np.bincount(chosen, weights, 12), optimize.nnls(matrix, target)[0], atol=1e-8)
 
 
@@ -90,6 +90,11 @@ def test_eqp_meets_its_tolerance_on_the_explicit_matrix(seed, tolerance):
     assert rule.error <= tolerance
     assert rule.weights.min() > 0
     assert len(rule.points) <= 24
+
+
+def test_eqp_weights_add_up_to_about_the_fluid_area(rom):
+    for group, component in zip(rom.groups, rom.full_order, strict=True):
+        assert 0.5 < group.group("eqp").array("weights").sum() / component.area < 1.2
 
 
 def test_tensor_and_full_quadrature_are_the_projected_advection(rom):

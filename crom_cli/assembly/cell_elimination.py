@@ -63,8 +63,7 @@ class CellElimination:
         self.advection = component.advection.in_precision(dtype)
         self._advection_jacobian = component.advection.jacobian_in(self.basis, dtype)
         mixed = self._cell_by_face[: self.tied].T @ self._tie
-        # In working precision: the mass matrix, G, K_aλ, and the constant part of the Schur complement.
-        self._mass: Array = mass.astype(dtype)
+        # In working precision: G, K_aλ, and the constant part of the Schur complement.
         self._g: Array = self._tie.astype(dtype)
         self._k: Array = self._cell_by_face[self.tied :].astype(dtype)
         self._d: Array = (self._face_by_face + mixed + mixed.T).astype(dtype)
@@ -81,14 +80,12 @@ class CellElimination:
         on_faces = expanded @ self._cell_by_face + faces @ self._face_by_face + tied @ self._tie
         return momentum[:, self.tied :], on_faces, tied @ self._pressure.T
 
-    def jacobians(self, velocities: Array, strength: float, damping: float) -> Array:
+    def jacobians(self, velocities: Array, strength: float) -> Array:
         """N for each cell. The advection's Jacobian is linear in the velocity."""
         size = len(self.basis)
         shape = (len(velocities), size, size)
         jacobians = self._advection_jacobian(strength * velocities) if strength else np.zeros(shape, self.dtype)
         jacobians.reshape(len(velocities), -1)[:, :: size + 1] += 1
-        if damping:
-            jacobians += self.dtype(damping) * self._mass
         return jacobians
 
     def eliminate(self, jacobians: Array) -> tuple[Eliminated, Array]:

@@ -106,13 +106,13 @@ class CondensedSystem:
         self._on_faces(residual)[:] *= self._skeleton.is_free
         return self._ranks.sum(residual)
 
-    def factorise(self, state: Array, strength: float, damping: float = 0.0) -> Callable[[Array], Array]:
+    def factorise(self, state: Array, strength: float) -> Callable[[Array], Array]:
         skeleton = self._skeleton
         self.solver.clear()
         singular = False
         for batch in self._own:
             operator, velocities = batch.operator, self._cell_values(batch, state)[2]
-            jacobians = operator.jacobians(velocities, strength, damping)
+            jacobians = operator.jacobians(velocities, strength)
             for row, matrix in batch.backflow.jacobians(velocities):
                 jacobians[row] += strength * operator.basis.T @ matrix @ operator.basis
             try:

@@ -104,16 +104,15 @@ class PenaltySystem:
             residual[unknowns] += strength * (component.advection.residual(velocities) + backflow.residual(velocities))
         return self._ranks.sum(residual)
 
-    def factorise(self, state: Array, strength: float, damping: float = 0.0) -> Callable[[Array], Array]:
+    def factorise(self, state: Array, strength: float) -> Callable[[Array], Array]:
         values = self._linear.data.copy()
         for (component, cells), backflow in zip(self._batches, self._backflow, strict=True) if strength else ():
             velocities, pattern = state[self._unknowns_of(cells, component.velocity_size)], component.advection.pattern
             jacobians = component.advection.jacobian(velocities)
             for row, matrix in backflow.jacobians(velocities):
                 jacobians[row] += (matrix if isinstance(matrix, np.ndarray) else matrix.tocsr())[pattern]
-            inertia = damping * component.mass[pattern] if damping else 0
             for cell, jacobian in zip(cells, jacobians, strict=True):
-                values[self._advection_entries[cell]] += strength * jacobian + inertia
+                values[self._advection_entries[cell]] += strength * jacobian
         self.solver.factorise(values)
         return self.solver.solve
 

@@ -80,6 +80,11 @@ class Boundaries(Section):
     bottom: Boundary | None = None
     top: Boundary | None = None
 
+    @classmethod
+    def expand_shorthand(cls, value: Any) -> Any:
+        # A blank side is more likely a slip of the hand than a wall, so it is reported as incomplete.
+        return {key: {} if side is None else side for key, side in value.items()} if isinstance(value, dict) else value
+
     @model_validator(mode="after")
     def _periodic_in_pairs(self) -> Self:
         for side, name in enumerate(SIDES):

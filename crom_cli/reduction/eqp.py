@@ -28,7 +28,6 @@ def empirical_quadrature(weights: Array, tests: Array, integrands: Array, tolera
     flat_tests, flat_integrands = tests.reshape(points * directions, -1), integrands.reshape(points * directions, -1)
     exact = (weights[:, None, None] * tests).reshape(flat_tests.shape).T @ flat_integrands
     correlations = (flat_tests * (flat_integrands @ exact.T)).reshape(points, -1).sum(axis=1)
-    squares = np.einsum("qdi,qei->qde", tests, tests) * np.einsum("qds,qes->qde", integrands, integrands)
 
     def gram_column(point: int) -> Array:
         # One product a direction: BLAS is slow with a two-column right-hand side.
@@ -39,7 +38,7 @@ def empirical_quadrature(weights: Array, tests: Array, integrands: Array, tolera
         return np.asarray(sum(terms)).reshape(points, -1).sum(axis=1)
 
     target = float((exact**2).sum())
-    chosen, solution = sparse_nnls(gram_column, np.sqrt(squares.sum(axis=(1, 2))), correlations, target, tolerance)
+    chosen, solution = sparse_nnls(gram_column, correlations, target, tolerance)
     rows = (len(chosen) * directions, tests.shape[-1])
     reduced = (solution[:, None, None] * tests[chosen]).reshape(rows).T @ integrands[chosen].reshape(
         rows[0], integrands.shape[-1]
@@ -48,7 +47,7 @@ def empirical_quadrature(weights: Array, tests: Array, integrands: Array, tolera
 
 
 def sparse_nnls(
-    gram_column: Callable[[int], Array], column_norms: Array, correlations: Array, target: float, tolerance: float
+    gram_column: Callable[[int], Array], correlations: Array, target: float, tolerance: float
 ) -> tuple[Array, Array]:
     """Lawson and Hanson's active-set method for min ‖A w − b‖, w ≥ 0, stopped at ‖A w − b‖ ≤ tolerance ‖b‖.
 
@@ -58,11 +57,12 @@ def sparse_nnls(
     active: list[int] = []
     gram = np.empty((64, len(correlations)))  # a row for each active index
     root, weights = np.zeros((0, 0)), np.zeros(0)
-    usable = column_norms > 0
+    usable = np.ones(len(correlations), dtype=bool)
     for _ in range(3 * len(correlations)):
         if target - weights @ correlations[active] <= tolerance**2 * target:
             break
-        slopes = np.where(usable, (correlations - weights @ gram[: len(active)]) / np.maximum(column_norms, 1e-300), 0)
+        # Scaling the slopes by column norms would pick points where the integrand nearly vanishes, with huge weights.
+        slopes = usable * (correlations - weights @ gram[: len(active)])
         slopes[active] = 0
         best = int(slopes.argmax())
         if slopes[best] <= 0:

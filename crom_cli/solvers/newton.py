@@ -30,8 +30,8 @@ class System(Protocol):
 
     def residual(self, state: Array, strength: float) -> Array: ...
 
-    def factorise(self, state: Array, strength: float, damping: float = 0.0) -> Callable[[Array], Array]:
-        """Return r ↦ (∂r/∂x + damping · mass)⁻¹ r, valid until the next call."""
+    def factorise(self, state: Array, strength: float) -> Callable[[Array], Array]:
+        """Return r ↦ (∂r/∂x)⁻¹ r, valid until the next call."""
 
 
 @dataclass
@@ -57,13 +57,13 @@ class Newton:
     def size(self, state: Array) -> float:
         return float(np.linalg.norm(self.system.weights * state))
 
-    def factorise(self, state: Array, strength: float, damping: float = 0.0) -> Callable[[Array], Array]:
+    def factorise(self, state: Array, strength: float) -> Callable[[Array], Array]:
         if self.exhausted:
             raise NotConvergedError(f"solver.max_iterations ({self._budget}) was reached", self.last_correction)
         self._left -= 1
         self.effort.factorisations += 1
         try:
-            return self.system.factorise(state, strength, damping)
+            return self.system.factorise(state, strength)
         except (SingularMatrixError, np.linalg.LinAlgError):
             raise NotConvergedError("the Jacobian is singular", self.last_correction) from None
 
