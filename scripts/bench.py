@@ -42,7 +42,7 @@ def probe_gap(probes: list[dict], others: list[dict], keys: str) -> float:
 def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", type=Path, nargs="+", help="trained models with the same components")
-    parser.add_argument("--ordering", default="amf", help="of the plain solve (default: amf, the fastest found)")
+    parser.add_argument("--ordering", default="scotch", help="of the plain solve (default: scotch, the fastest found)")
     parser.add_argument("--repeats", type=int, default=5, help="of each condensed run, whose median counts")
     arguments = parser.parse_args()
     folder = tempfile.TemporaryDirectory()

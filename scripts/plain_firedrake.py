@@ -63,11 +63,8 @@ def newton_solver(mesh, shape, inflow, viscosity, ordering):
         "pc_type": "lu",
         "pc_factor_mat_solver_type": "mumps",
         "mat_mumps_icntl_14": 40,
+        "mat_mumps_icntl_7": ORDERINGS[ordering],
     }
-    if ordering in ORDERINGS:
-        parameters["mat_mumps_icntl_7"] = ORDERINGS[ordering]
-    else:  # PETSc orders, and hands MUMPS the permutation
-        parameters["pc_factor_mat_ordering_type"] = ordering
     problem = fd.NonlinearVariationalProblem(form, state, conditions)
     return lambda: fd.NonlinearVariationalSolver(problem, solver_parameters=parameters), state
 
@@ -76,7 +73,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", type=Path)
     parser.add_argument("case", type=Path, help="with a uniform 'inflow' and no solid cells")
-    parser.add_argument("--ordering", choices=[*ORDERINGS, "metisnd"], default="amf")
+    parser.add_argument("--ordering", choices=ORDERINGS, default="scotch")
     arguments = parser.parse_args()
     start_firedrake()
     project, case = Project.open(arguments.model), load_case(arguments.case)

@@ -11,7 +11,6 @@ from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.solution import Solution
 from crom_cli.geometry.grid import Kind
 from crom_cli.solvers.continuation import solve_nonlinear
-from crom_cli.solvers.direct import Mumps
 from crom_cli.solvers.newton import Effort, Newton, NotConvergedError, System
 
 _ROUGH_TOLERANCE = 3e-2
@@ -21,9 +20,6 @@ _ROUGH_STEPS = 10
 class ArraySystem(System, Protocol):
     problem: Problem
     unknowns: int
-
-    @property
-    def solver(self) -> Mumps: ...
 
     def cell_sizes(self, state: Array) -> Array: ...
 
@@ -43,7 +39,7 @@ def steady_flow(
     with _solving(system):
         if system.problem.inertia:
             return system.solution(solve_nonlinear(newton, guess, persist))
-        return system.solution(newton.solve(np.zeros(len(system.weights)), 0.0, max_iterations))
+        return system.solution(newton.linear_solution(tolerance))
 
 
 def rough_flow(system: ArraySystem, effort: Effort) -> Solution:

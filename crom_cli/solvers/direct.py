@@ -64,6 +64,14 @@ class Mumps:
         if status < 0:
             raise SingularMatrixError(f"the Jacobian could not be factorised (MUMPS error {status})")
 
+    def raise_precision(self) -> bool:
+        """Factorise in double precision from now on. False if it already does."""
+        if self._precision == "double":
+            return False
+        self._precision = "double"
+        self._stop()
+        return True
+
     def solve(self, rhs: Array) -> Array:
         scale = np.abs(rhs).max() or 1.0  # keeps any units inside single precision's range
         self._rhs.array[:] = rhs[self._rows] / scale

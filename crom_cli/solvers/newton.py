@@ -13,7 +13,7 @@ import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.errors import ComputationError
-from crom_cli.solvers.direct import SingularMatrixError
+from crom_cli.solvers.direct import Mumps, SingularMatrixError
 
 log = logging.getLogger(__name__)
 
@@ -21,12 +21,17 @@ _SHORTEST_STEP = 1 / 32
 _REUSE_BELOW = 0.5  # keep a factorisation whose Newton step shrank the correction this much
 _REUSE_RATE = 0.75  # and drop it once the correction shrinks by less than this a step
 _ANDERSON_DEPTH = 8
+_GUESS_TOLERANCE = 1e-2
+_REFINEMENT_RATE = 0.1  # a factorisation that gains less than a digit a step would hold Newton back
 
 
 class System(Protocol):
     """Equations r(x, s) = 0 that are linear at strength s = 0, and wanted at s = 1."""
 
     weights: Array  # a state x has size ‖weights · x‖
+
+    @property
+    def solver(self) -> Mumps: ...
 
     def residual(self, state: Array, strength: float) -> Array: ...
 
@@ -71,9 +76,22 @@ class Newton:
     def exhausted(self) -> bool:
         return self._left == 0
 
-    def linear_solution(self) -> Array:
-        zero = np.zeros(len(self.system.weights))
-        return -self.factorise(zero, 0.0)(self.system.residual(zero, 0.0))
+    def linear_solution(self, tolerance: float = _GUESS_TOLERANCE) -> Array:
+        """The solution at strength 0. Refining it also shows whether the factorisation is precise enough."""
+        state = np.zeros(len(self.system.weights))
+        inverse, previous = self.factorise(state, 0.0), np.inf
+        while True:
+            step = self.last_correction = -inverse(self.system.residual(state, 0.0))
+            state, size = state + step, self.size(step)
+            if size <= tolerance * self.size(state):
+                return state
+            if size < _REFINEMENT_RATE * previous:
+                previous = size
+            elif self.system.solver.raise_precision():
+                log.debug("the system is too ill-conditioned for single precision")
+                return self.linear_solution(tolerance)
+            else:
+                raise NotConvergedError(f"the linear solve stalled at {size / self.size(state):.0e}", step)
 
     def solve(self, state: Array, strength: float, steps: int, tolerance: float | None = None) -> Array:
         tolerance = tolerance or self.tolerance
