@@ -91,20 +91,17 @@ def test_divided_work_gives_the_serial_snapshots(fresh, serial, way):
     assert_same(snapshots(), snapshots(serial / "short"))
 
 
-@pytest.mark.parametrize("limit", [20_000, 700_000], ids=["while sampling", "while merging"])
-def test_a_full_disk_damages_nothing(fresh, serial, limit):
-    crom("sample", "m.yaml", *(("--set", "sampling.samples=240") if limit > 100_000 else ()))
-    before = Path("runs/m/snapshots.h5").read_bytes()
-    done = shell(
-        CROM, "sample", "m.yaml", *LONG, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
-    )
+@pytest.mark.parametrize(("limit", "lost"), [(10_000, True), (700_000, False)], ids=["while sampling", "while merging"])
+def test_a_full_disk_damages_nothing(fresh, serial, limit, lost):
+    shutil.copy(serial / "long/snapshots.h5", "runs/m")
+    more = ("sample", "m.yaml", "--set", "sampling.samples=253")
+    done = shell(CROM, *more, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
     assert done.returncode == 1
     assert "could not write" in done.stderr
     assert "Traceback" not in done.stderr
-    assert Path("runs/m/snapshots.h5").read_bytes() == before
-    if limit > 100_000:
-        assert "0 to solve" in crom("sample", "m.yaml", *LONG).stderr
-        assert_same(snapshots(), snapshots(serial / "long"))
+    assert_same(snapshots(), snapshots(serial / "long"))
+    assert f"{3 if lost else 0} to solve" in crom(*more).stderr
+    assert report("info", "runs/m/snapshots.h5")["samples"] == 253
 
 
 def test_changing_the_count_keeps_what_is_there(fresh, serial):

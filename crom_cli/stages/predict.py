@@ -84,6 +84,7 @@ def predict(rom: Rom, case: PosedCase, checks: Checks) -> Result:
     _add_warnings(result, rom, solution, untrained)
     if estimate:
         _add_distance(result, "error_estimate", estimate)
+    if estimate_cost.seconds:
         result.report["seconds"]["estimate"] = estimate_cost.seconds
     if checks.compare:
         _compare(result, rom, solution, level)
