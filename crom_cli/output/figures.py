@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from crom_cli.errors import InputError
 from crom_cli.output.quicklook import PRESSURE_RAMP, SOLID_COLOUR, SPEED_RAMP
@@ -38,9 +39,21 @@ def panels(count: int, columns: int, size: tuple[float, float] = (4.2, 3.4)) -> 
     return figure, axes[:count]
 
 
+def _plain_log_ticks(figure: Figure) -> None:
+    """Decimal labels on log axes, with 2 and 5 on short ones; matplotlib's own run into each other there."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(axis.get_major_locator(), LogLocator):
+                low, high = axis.get_view_interval()
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter(NullFormatter())
+
+
 def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:
     kind = path.suffix.lower().lstrip(".")
     if kind not in _FORMATS:
         raise InputError(f"{path}: a picture's name must end in one of: {', '.join(_FORMATS)}")
+    _plain_log_ticks(figure)
     with atomic_file(path) as file:
         figure.savefig(file, format=kind, dpi=dpi, bbox_inches="tight")
