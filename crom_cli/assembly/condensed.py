@@ -44,7 +44,6 @@ class CondensedSystem:
         operators: Sequence[CellElimination],
         face_modes: int,
         ranks: Ranks,
-        ordering: str = "amf",
     ) -> None:
         self.problem, self._ranks = problem, ranks
         self.components = [operator.component for operator in operators]
@@ -73,7 +72,7 @@ class CondensedSystem:
             self.components[index].size for index in grid.component
         )
         single = operators[0].dtype is np.float32
-        self.solver = BlockSolver(skeleton.slots, skeleton.blocks_in_row, ranks, single, ordering)
+        self.solver = BlockSolver(skeleton.slots, skeleton.blocks_in_row, ranks, single)
 
     def _on_faces(self, state: Array) -> Array:
         return state[: self._skeleton.is_free.size].reshape(self._skeleton.is_free.shape)

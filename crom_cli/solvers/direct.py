@@ -110,7 +110,7 @@ class BlockSolver(Mumps):
     MUMPS then orders the blocks instead of the unknowns, which makes its analysis nearly free.
     """
 
-    def __init__(self, block_size: int, blocks_in_row: Array, ranks: Ranks, single: bool, ordering: str) -> None:
+    def __init__(self, block_size: int, blocks_in_row: Array, ranks: Ranks, single: bool) -> None:
         own = blocks_in_row[ranks.share(len(blocks_in_row))].astype(petsc().IntType)
         sizes = (len(own) * block_size, len(blocks_in_row) * block_size)
         matrix = petsc().Mat().create(ranks.comm)
@@ -119,7 +119,7 @@ class BlockSolver(Mumps):
         # Rows that reach another rank's columns are few, and their storage grows on demand.
         matrix.setPreallocationNNZ((np.minimum(own, len(own)), np.zeros_like(own)))
         matrix.setOption(petsc().Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-        super().__init__(matrix, ranks, single, ordering, spare_percent=5)
+        super().__init__(matrix, ranks, single, "amf", spare_percent=5)
 
     def clear(self) -> None:
         self._matrix.zeroEntries()

@@ -1,4 +1,4 @@
-"""Refuse a solve that cannot fit, before it starts. docs/performance.md compares the estimates with measurements."""
+"""Refuse a solve that cannot fit, before it starts."""
 
 import math
 import os
@@ -15,13 +15,16 @@ _CGROUP_FILES = {  # limit, use, and the key of the cache that the kernel can re
 }
 
 
+# Each estimate counts the matrix, MUMPS's copies of it, and a factor that grows as n log n on a planar grid.
+
+
 def full_order_bytes(unknowns: int) -> float:
     return unknowns * (1500 + 100 * math.log2(max(unknowns, 2)))
 
 
 def penalty_bytes(cells: int, width: int, size: int, single: bool) -> float:
     """`width` is the array's shorter side, and `size` a cell's unknowns."""
-    return cells * size**2 * (5 * 44 + (4 if single else 8) * 6.5 * math.log2(width + 1))
+    return cells * size**2 * (5 * 54 + (4 if single else 8) * 6.5 * math.log2(width + 1))
 
 
 def condensed_bytes(cells: int, width: int, velocity_size: int, face_modes: int, single: bool) -> float:
