@@ -24,6 +24,7 @@ TWO, THREE, FOUR = (
     f"sampling.array=[{side},{side}] sampling.samples={count}" for side, count in ((2, 250), (3, 100), (4, 52))
 )
 WIDE = f"{THREE} sampling.inflow=1.5"
+ALL_THREE = f"{WIDE} basis.symmetry=true basis.normalize=true basis.inner_product=energy"
 OPTIONS = {
     "2×2, inflow 1": TWO,
     "2×2, inflow 1.5": f"{TWO} sampling.inflow=1.5",
@@ -36,6 +37,9 @@ OPTIONS = {
     "3×3, 70/25 modes": f"{WIDE} basis.velocity=70 basis.pressure=25",
     "3×3, 80/20 modes": f"{WIDE} basis.velocity=80 basis.pressure=20",
     "3×3, 76 modes for empty and 56 for the rest": f"{WIDE} basis.velocity=56 basis.components.empty.velocity=76",
+    "3×3, mirrored, normalised and energy": ALL_THREE,
+    "the same with 9 face modes": f"{ALL_THREE} solver.face_modes=9",
+    "the same with 8 face modes": f"{ALL_THREE} solver.face_modes=8",
 }
 TESTS = ((2, 1.0, 30), (8, 1.0, 8), (8, 1.5, 6))  # array side, largest inflow component, cases
 
