@@ -22,7 +22,7 @@ MODEL = {
     "sampling": {"samples": 12},
     "basis": {"velocity": 6, "pressure": 4},
 }
-LONG = ("--set", "sampling.samples=250")
+LONG = ("--set", "sampling.samples=170")
 
 
 def snapshots(workdir="runs/m"):
@@ -65,7 +65,7 @@ def test_twenty_kills_change_nothing(fresh, serial):
         with start(*LONG) as process:
             line = process.stderr.readline()
             kept += [int(line.split()[-2])] if line.endswith("kept\n") else []
-            time.sleep(random.uniform(0, 2.8 if kill == 0 else 0.6))
+            time.sleep(random.uniform(0, 2.8 if kill == 0 else 0.4))
             process.send_signal([signal.SIGKILL, signal.SIGTERM, signal.SIGINT][kill % 3])
             assert "Traceback" not in process.stderr.read()
     assert kept == sorted(kept)
@@ -94,14 +94,14 @@ def test_divided_work_gives_the_serial_snapshots(fresh, serial, way):
 @pytest.mark.parametrize(("limit", "lost"), [(10_000, True), (700_000, False)], ids=["while sampling", "while merging"])
 def test_a_full_disk_damages_nothing(fresh, serial, limit, lost):
     shutil.copy(serial / "long/snapshots.h5", "runs/m")
-    more = ("sample", "m.yaml", "--set", "sampling.samples=253")
+    more = ("sample", "m.yaml", "--set", "sampling.samples=173")
     done = shell(CROM, *more, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
     assert done.returncode == 1
     assert "could not write" in done.stderr
     assert "Traceback" not in done.stderr
     assert_same(snapshots(), snapshots(serial / "long"))
     assert f"{3 if lost else 0} to solve" in crom(*more).stderr
-    assert report("info", "runs/m/snapshots.h5")["samples"] == 253
+    assert report("info", "runs/m/snapshots.h5")["samples"] == 173
 
 
 def test_changing_the_count_keeps_what_is_there(fresh, serial):

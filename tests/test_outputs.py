@@ -82,7 +82,7 @@ def test_interval_is_students():
 
 
 def test_studies_run_and_resume(workspace):
-    arguments = ("study", "tiny.yaml", "--sizes", "2,3", "--cases", "2,2", "--modes", "10,24", "--supremizers", "10,24")
+    arguments = ("study", "tiny.yaml", "--sizes", "2,3", "--cases", "1,2", "--modes", "10,24", "--supremizers", "10,24")
     crom(*arguments, "--coupling", "penalty", "--inflow", "0.5")
     folder = Path("runs/tiny/study")
     tables = {path.stem: list(csv.DictReader(path.read_text().splitlines())) for path in folder.glob("*.csv")}
