@@ -1,4 +1,4 @@
-"""The Python interface: load a built model once, and predict any number of cases. See docs/python.md."""
+"""The Python interface: learn or load a model once, and predict any number of cases. See docs/python.md."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -13,19 +13,21 @@ from threadpoolctl import threadpool_limits
 from crom_cli.arrays import Array
 from crom_cli.artifacts.result import Result, load_result
 from crom_cli.config.document import Document
+from crom_cli.config.load import CaseFile
 from crom_cli.config.overrides import Override
 from crom_cli.delivery import check_destination, save_result
 from crom_cli.errors import ComputationError, InputError
-from crom_cli.inputs import Inputs, resolve_built
+from crom_cli.inputs import Inputs, resolve_built, resolve_model
 from crom_cli.output.tables import cell_rows
 from crom_cli.simulation.built_model import BuiltModel
 from crom_cli.solvers.ranks import petsc
 from crom_cli.stages.predict import pose_on_model, predict
 from crom_cli.trust.error_checks import Checks
 
-__all__ = ["ComputationError", "InputError", "Model", "Prediction", "load", "load_prediction"]
+__all__ = ["ComputationError", "InputError", "Model", "Prediction", "learn", "load", "load_prediction"]
 
 FilePath = str | PathLike[str]
+Case = FilePath | Mapping[str, Any] | None
 
 
 class Prediction:
@@ -65,23 +67,36 @@ class Model:
 
     def predict(
         self,
-        case: FilePath | Mapping[str, Any] | None = None,
+        case: Case = None,
         *,
         compare: bool = False,
         estimate: bool = False,
         tolerance: float | None = None,
+        mesh_error: bool = False,
     ) -> Prediction:
         """`case` is a case file, a mapping with a case file's keys, or None for the model's own case."""
-        if tolerance is not None and not 0 < tolerance <= 1:
-            raise InputError("tolerance is a fraction above 0, such as 0.005")
-        if isinstance(case, Mapping):
-            source = self._inputs.case(Document(_plain(case), "the case", Path()))
-        else:
-            source = self._inputs.case(None if case is None else Path(case))
-        checks = Checks(compare, estimate, tolerance)
+        _check_tolerance(tolerance)
+        source, checks = _case_file(self._inputs, case), Checks(compare, estimate, tolerance, mesh_error)
         petsc()  # loads its own BLAS, which the limit must reach too
         with threadpool_limits(self._threads):
             return Prediction(predict(self._built, pose_on_model(self._built, source, checks), checks))
+
+
+def _check_tolerance(tolerance: float | None) -> None:
+    if tolerance is not None and not 0 < tolerance <= 1:
+        raise InputError("tolerance is a fraction above 0, such as 0.005")
+
+
+def _case_file(inputs: Inputs, case: Case) -> CaseFile:
+    if isinstance(case, Mapping):
+        return inputs.case(Document(_plain(case), "the case", Path()))
+    return inputs.case(None if case is None else Path(case))
+
+
+def _overrides(settings: Mapping[str, Any] | None) -> list[Override]:
+    return [
+        Override(tuple(key.split(".")), _plain(value), f"settings[{key!r}]") for key, value in (settings or {}).items()
+    ]
 
 
 def _plain(value: Any) -> Any:
@@ -98,10 +113,27 @@ def load(
     model: FilePath, *, workdir: FilePath | None = None, settings: Mapping[str, Any] | None = None, threads: int = 1
 ) -> Model:
     """`model` is a rom.h5, or a model file whose stages have been run. `settings` act like `--set`."""
-    overrides = [
-        Override(tuple(key.split(".")), _plain(value), f"settings[{key!r}]") for key, value in (settings or {}).items()
-    ]
-    return Model(*resolve_built(Path(model), overrides, None if workdir is None else Path(workdir)), threads)
+    return Model(*resolve_built(Path(model), _overrides(settings), None if workdir is None else Path(workdir)), threads)
+
+
+def learn(
+    model: FilePath,
+    *cases: Case,
+    tolerance: float = 0.01,
+    workdir: FilePath | None = None,
+    settings: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    threads: int = 1,
+) -> Model:
+    """Train as `crom run --learn` does, on these cases or else the model file's own."""
+    from crom_cli.stages.learn import learn as learn_cases  # late, as it brings SciPy
+
+    _check_tolerance(tolerance)
+    inputs = resolve_model(Path(model), _overrides(settings), None if workdir is None else Path(workdir))
+    named = [(f"case {number}", _case_file(inputs, case)) for number, case in enumerate(cases or (None,), start=1)]
+    petsc()
+    with threadpool_limits(threads):
+        return Model(inputs, learn_cases(inputs.workspace, named, tolerance, jobs, inputs.built)[0], threads)
 
 
 def load_prediction(path: FilePath) -> Prediction:

@@ -30,8 +30,14 @@ def check_destination(path: Path) -> None:
             raise InputError(f"will not replace {path}: {error}") from None
 
 
+def check_table(path: Path) -> None:
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"{path}: the table's name must end in .csv")
+    check_writable(path)
+
+
 def save_result(result: Result, path: Path, picture: bool = True) -> list[Path]:
-    """Write the artifact, and beside it the tables and the picture. Returns what was written."""
+    """Write the artifact, and beside it the tables and the pictures. Returns what was written."""
     ResultFile.write(path, result)
     written = [path]
     for name, rows in (
@@ -46,21 +52,21 @@ def save_result(result: Result, path: Path, picture: bool = True) -> list[Path]:
             written.append(table)
         else:
             table.unlink(missing_ok=True)  # it would pass for this result's
+    of_flow, of_error = path.with_suffix(".png"), path.with_name(f"{path.stem}-estimate.png")
+    estimates = {field: result.cells[f"{field}_error_estimate"] for field in result.report.error_estimate or ()}
+    pictures = [of_flow, of_error][: picture * (1 + bool(estimates))]
     if picture:
         from crom_cli.pictures.quicklook import write_quicklook
 
-        write_quicklook(path.with_suffix(".png"), result.flow)
-        written.append(path.with_suffix(".png"))
-    else:
-        path.with_suffix(".png").unlink(missing_ok=True)
-    return written
+        write_quicklook(of_flow, result.flow, (of_error, estimates) if estimates else None)
+    for other in {of_flow, of_error}.difference(pictures):
+        other.unlink(missing_ok=True)
+    return written + pictures
 
 
 def tabulate(outcomes: Generator[NamedOutcome, None, None], table: Path) -> list[NamedOutcome]:
     """Write a row for each outcome. If they stop short, the rows so far go to a .partial.csv file."""
-    if table.suffix.lower() != ".csv":
-        raise InputError(f"{table}: the table's name must end in .csv")
-    check_writable(table)
+    check_table(table)
     found, destination = [], table.with_suffix(".partial.csv")
     try:
         with closing(outcomes):

@@ -33,6 +33,19 @@ class Inputs:
         """By default the model's own."""
         return load_case(source or self.workspace.model.document.section("case"), self._overrides)
 
+    def built(self, rom: RomFile, notes: Sequence[str] = ()) -> BuiltModel:
+        """A learned model has its own face modes and coupling, unless those settings have been changed since."""
+        settings, overridden = self.workspace.model.settings, {item.keys[:2] for item in self._overrides}
+        if learned := rom.record.learned:
+            chosen = {
+                key: value
+                for key, value in learned.fineness.model_dump(exclude={"resolution"}, exclude_none=True).items()
+                if ("solver", key) not in overridden
+                and getattr(settings.solver, key) == rom.record.model["solver"][key]
+            }
+            settings = settings.model_copy(update={"solver": settings.solver.model_copy(update=chosen)})
+        return BuiltModel(rom, settings, notes)
+
 
 def resolve_model(path: Path, overrides: Sequence[Override] = (), workdir: Path | None = None) -> Inputs:
     if is_hdf5(path):
@@ -70,8 +83,8 @@ def resolve_built(
             found = workspace.find(RomFile)
             workspace = workspace if isinstance(found, RomFile) else Workspace(load_model(document, overrides), folder)
         rom = found if isinstance(found, RomFile) else workspace.require(RomFile)
-    notes = [] if is_hdf5(path) else workspace.model.mesh_notes
-    return Inputs(workspace, overrides), BuiltModel(rom, workspace.model.settings, notes)
+    inputs = Inputs(workspace, overrides)
+    return inputs, inputs.built(rom, [] if is_hdf5(path) else workspace.model.mesh_notes)
 
 
 def _folder(path: Path, workdir: Path | None) -> Path:

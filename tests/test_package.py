@@ -24,6 +24,7 @@ LAYERS = [
         "study",
         "stages",
         "pictures",
+        "learning",
         "training",
         "trust",
         "simulation",

@@ -7,6 +7,7 @@ from crom_cli.artifacts.base import Artifact
 from crom_cli.artifacts.basis import BasisFile, HoldsBases
 from crom_cli.artifacts.component_cache import ComponentCache
 from crom_cli.artifacts.journal import Chunk
+from crom_cli.artifacts.lessons import Fineness
 from crom_cli.artifacts.plan import PlanFile
 from crom_cli.artifacts.reference import ReferenceFile
 from crom_cli.artifacts.result import ResultFile
@@ -52,6 +53,11 @@ class ComponentFacts(Record):
     eqp: EqpFacts | None = omitted()
 
 
+class LearnedFacts(Fineness):
+    devices: int
+    samples: int
+
+
 class Description(Record):
     file: str
     kind: str
@@ -62,6 +68,7 @@ class Description(Record):
     made_from: str | None = omitted()
     samples: int | None = omitted()
     replaced_draws: int | None = omitted()
+    learned: LearnedFacts | None = omitted()
     array: list[int] | None = omitted()
     components: dict[str, ComponentFacts]
     report: Report | None = omitted()
@@ -72,6 +79,7 @@ def describe(path: Path) -> Description:
     with open_artifact(path) as artifact:
         artifact.file.verify()
         draws = artifact.replaced_draws() if isinstance(artifact, HoldsSamples) else None
+        learned = getattr(artifact.record, "learned", None)
         return Description(
             file=str(path).encode(errors="replace").decode(),
             kind=artifact.file.kind,
@@ -80,6 +88,8 @@ def describe(path: Path) -> Description:
             megabytes=round(path.stat().st_size / 1e6, 2),
             samples=None if draws is None else len(draws),
             replaced_draws=None if draws is None else sum(draws.values()),
+            learned=learned
+            and LearnedFacts(**learned.fineness.plain(), devices=len(learned.devices), samples=learned.samples),
             array=artifact.grid().shape.tolist() if isinstance(artifact, ResultFile) else None,
             components={name: _component(artifact, name) for name in artifact.names},
             **{key: getattr(artifact.record, key, None) for key in ("id", "made_from", "report", "settings")},

@@ -12,6 +12,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.artifacts.base import DerivedRecord
 from crom_cli.artifacts.basis import Basis, BasisFile, HoldsBases
+from crom_cli.artifacts.lessons import Learned
 from crom_cli.artifacts.mesh_groups import discretisation_tree, read_discretisation
 from crom_cli.config.document import Document, matching_key
 from crom_cli.config.load import ModelFile, SettingsDump, load_case
@@ -22,6 +23,7 @@ from crom_cli.geometry.layout import layout_of, layout_rows
 from crom_cli.physics.flow.component import Operators, Trace
 from crom_cli.physics.flow.discretisation import Discretisation
 from crom_cli.physics.flow.fields import Unknowns
+from crom_cli.records import omitted
 from crom_cli.runtime.hdf5 import Tree
 
 _TRACE_MAPS = ("velocity", "traction", "pressure")
@@ -51,11 +53,19 @@ class ReducedComponent:
 
 class RomRecord(DerivedRecord):
     model: SettingsDump  # the whole model file
+    learned: Learned | None = omitted()
 
 
 class RomFile(HoldsBases[RomRecord]):
     kinds, record_type, space_group = ("rom",), RomRecord, ("discretisation", "space")
     stage, sections = "build", (*BasisFile.sections, "eqp")
+
+    def staleness(self, model: ModelFile, bases: BasisFile | None = None) -> str | None:
+        """Given the bases, it must also have come from those."""
+        fault = super().staleness(model)
+        if not fault and bases and self.record.made_from != bases.record.id:
+            return f"{self.path} was built on other bases than {bases.path}"
+        return fault
 
     @property
     def model_document(self) -> Document:
@@ -97,9 +107,16 @@ class RomFile(HoldsBases[RomRecord]):
         return Eqp._make(array if array.ndim else array.item() for array in arrays)
 
     @classmethod
-    def write(cls, path: Path, model: ModelFile, bases: BasisFile, reduced: Callable[[str], ReducedComponent]) -> None:
+    def write(
+        cls,
+        path: Path,
+        model: ModelFile,
+        bases: BasisFile,
+        reduced: Callable[[str], ReducedComponent],
+        learned: Learned | None,
+    ) -> None:
         """`reduced` is called for one component at a time."""
-        record = RomRecord.of(bases.record, model.sections(cls.sections), model=_portable(model))
+        record = RomRecord.of(bases.record, model.sections(cls.sections), model=_portable(model), learned=learned)
         cls._write(path, record, {name: partial(_component_tree, reduced, name) for name in model.names})
 
 

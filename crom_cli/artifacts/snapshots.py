@@ -46,16 +46,18 @@ class Snapshots:
 
     def __init__(self, group: Group, counts: list[int]) -> None:
         self._group = group
-        series, number = group.array("keys").T
-        self._used = number < np.array(counts)[series]
-        self.count = int(self._used.sum())
+        keys = group.array("keys")
+        self._used = keys[:, 1] < np.array(counts)[keys[:, 0]]
+        self.keys, self.count = keys[self._used], int(self._used.sum())
 
-    def blocks(self, columns: slice) -> Iterator[Array]:
-        """(some snapshots, those unknowns)"""
+    def blocks(self, columns: slice, weights: Array | None = None) -> Iterator[Array]:
+        """(some snapshots, those unknowns), each times its weight."""
+        done = 0
         for start in range(0, len(self._used), _BLOCK):
             rows = slice(start, start + _BLOCK)
             if self._used[rows].any():
-                yield self._group.array("states", rows)[self._used[rows], columns]
+                block = self._group.array("states", rows)[self._used[rows], columns]
+                yield block if weights is None else block * weights[done : (done := done + len(block)), None]
 
 
 class SnapshotsFile(PlanFile, StageOutput[PlanRecord], HoldsSamples):

@@ -59,7 +59,10 @@ class Workspace:
             return found
         unchecked = () if source else PIPELINE[: PIPELINE.index(output)]
         first = next((earlier for earlier in unchecked if isinstance(self.find(earlier), Stale)), output)
-        raise InputError(f"{found.fault}; run 'crom {first.stage}', or 'crom run' to redo every stage that needs it")
+        remedy = f"run 'crom {first.stage}', or 'crom run' to redo every stage that needs it"
+        if not self.model.has_sampling:
+            remedy = f"run 'crom run --learn' to train for the case; for random samples, {remedy}"
+        raise InputError(f"{found.fault}; {remedy}")
 
     def states(self) -> dict[str, str]:
         """A sentence about each artifact of the pipeline."""

@@ -19,12 +19,20 @@ from crom_cli.assembly.backflow import Backflow
 from crom_cli.assembly.cell_elimination import PENALTY_FACTOR, CellElimination, CellInterior, CellResiduals, Eliminated
 from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.skeleton import Skeleton
-from crom_cli.assembly.solution import PRESSURE_WEIGHT, Solution, side_velocities, solution_of
+from crom_cli.assembly.solution import PRESSURE_WEIGHT, Solution, States, side_velocities, solution_of
 from crom_cli.physics.flow.fields import velocity_of
 from crom_cli.solvers.mumps import BlockSolver
 from crom_cli.solvers.ranks import Ranks
 
 _BATCH = 96  # enough cells to run matrix products at speed, few enough to keep temporaries small
+
+
+class _Sources(NamedTuple):
+    """What is added to some cells' equations."""
+
+    momentum: Array  # (cells, velocity unknowns)
+    tied: Array  # (cells, tied): the change of c that meets the sources of mass within the pieces
+    mass: Array  # (cells, pieces)
 
 
 @dataclass
@@ -38,6 +46,7 @@ class _Batch:
     load: Array  # (cells or 1, velocity unknowns)
     backflow: Backflow
     factors: Eliminated | None = None
+    sources: _Sources | None = None
 
     @property
     def interior(self) -> CellInterior:
@@ -100,6 +109,14 @@ class CondensedSystem:
         for batch in self._own:
             batch.load = self.problem.load(batch.interior.component, batch.cells)
 
+    def set_sources(self, sources: States) -> None:
+        """Add a row to each cell's residual, in the order of its reduced state."""
+        for batch in self._own:
+            component, rows = batch.interior.component, self.problem.grid.rank_in_group[batch.cells]
+            own, unknowns = sources[batch.index][rows], component.unknowns
+            tied = own[:, unknowns.varying_pressure(component.pieces)] @ batch.interior.pressure
+            batch.sources = _Sources(own[:, unknowns.velocity], tied, own @ component.unit_pressures.T)
+
     def velocity_integral(self, state: Array) -> Array:
         total = np.zeros(self.problem.grid.box.dimension)
         for batch in self._own:
@@ -116,10 +133,12 @@ class CondensedSystem:
         skeleton = self._skeleton
         faces = skeleton.gather(self._on_faces(state), batch.cells) + skeleton.gather(skeleton.prescribed, batch.cells)
         expanded = batch.operator.expand(batch.free(state), faces)
+        if batch.sources:
+            expanded[:, : batch.interior.tied] += batch.sources.tied
         return _CellValues(faces, expanded, expanded @ batch.interior.basis.T)
 
     def _cell_residuals(self, batch: _Batch, values: _CellValues, strength: float) -> CellResiduals:
-        volume_terms = -batch.load
+        volume_terms = batch.sources.momentum - batch.load if batch.sources else -batch.load
         if strength:
             volume_terms = volume_terms + strength * (
                 batch.backflow.residual(values.velocities) + batch.interior.advection.residual(values.velocities)
@@ -135,6 +154,9 @@ class CondensedSystem:
             values = self._cell_values(batch, state)
             batch.free(residual)[:], on_faces, _ = self._cell_residuals(batch, values, strength)
             self._skeleton.add_mass_balance(batch.cells, batch.operator.outflows, values.faces, on_faces)
+            if batch.sources:
+                rows, slots, pieces = self._skeleton.pressure_slots(batch.cells)
+                on_faces[rows, slots] += batch.sources.mass[rows, pieces]
             self._skeleton.scatter(self._on_faces(residual), batch.cells, on_faces)
         self._on_faces(residual)[:] *= self._skeleton.is_free
         return self._ranks.sum(residual)

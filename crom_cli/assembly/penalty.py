@@ -18,17 +18,15 @@ from scipy import sparse
 
 from crom_cli.arrays import Array, Matrix
 from crom_cli.assembly.backflow import Backflow
-from crom_cli.assembly.nitsche import nitsche, vector_weights
-from crom_cli.assembly.problem import Problem, held_directions
+from crom_cli.assembly.penalty_terms import anchoring, cell_loads, side_blocks, sorted_csr
+from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.solution import PRESSURE_WEIGHT, Solution, States, side_velocities, solution_of
-from crom_cli.fem.footprint import Opening, weights_within
-from crom_cli.geometry.grid import Kind
-from crom_cli.physics.flow.component import Component, Trace
+from crom_cli.fem.footprint import weights_within
+from crom_cli.physics.flow.component import Component
 from crom_cli.physics.flow.fields import velocity_of
 from crom_cli.solvers.failures import check_indices
 from crom_cli.solvers.mumps import RowSolver
 from crom_cli.solvers.ranks import Ranks
-from crom_cli.topology import Side
 
 PENALTY_FACTOR = 1.0
 _BATCH = 16  # cells whose Jacobians are held at once
@@ -62,23 +60,10 @@ class PenaltySystem:
         rows, entries, stored = [], {}, 0
         for cell in cells:
             component = self.components[grid.component[cell]]
-            on_sides, others = sparse.csr_array((component.size, component.size)), []
-            for side, kind, neighbour in zip(grid.box.sides, grid.kind[cell], grid.neighbour[cell], strict=True):
-                if kind == Kind.FLUID:
-                    own, other = _interface_blocks(
-                        component,
-                        side,
-                        self.components[grid.component[neighbour]],
-                        self.problem.passages.opening(cell, side),
-                    )
-                    on_sides = on_sides + own
-                    others.append(self._shifted(other, neighbour))
-                elif held_directions(kind, side).any():
-                    on_sides = on_sides + _boundary_block(component, side, kind)
-            if len(anchors := np.flatnonzero(self.problem.regions.is_anchor[cell])):
-                # Fixes a region's pressure level. The equations are consistent, so these unknowns come out 0.
-                levels = component.pressure_levels[anchors]
-                on_sides = on_sides + sparse.csr_array((-np.ones(len(levels)), (levels, levels)), shape=on_sides.shape)
+            on_sides, across = side_blocks(self.problem, self.components, cell)
+            others = [self._shifted(block, neighbour) for neighbour, block in across]
+            if (anchors := self.problem.regions.is_anchor[cell]).any():
+                on_sides = on_sides + anchoring(component, anchors)
             # An imaginary mark follows the advection's entries through the sums.
             row = self._shifted(_marked(component), cell) + sum(others, self._shifted(on_sides, cell))
             entries[int(cell)] = (stored + np.flatnonzero(row.data.imag)).astype(np.int32)
@@ -95,23 +80,9 @@ class PenaltySystem:
 
     def _assemble_load(self) -> Array:
         """This rank's rows of b."""
-        grid, load, pressures = self.problem.grid, np.zeros(self.unknowns), self.problem.side_pressures
-        for index, cells in grid.groups.items():
-            component = self.components[index]
-            loads = np.zeros((len(cells), component.size))
-            loads[:, component.unknowns.velocity] = self.problem.load(component, cells)
-            for side, trace in component.traces.items():
-                weights = trace.rule.weights
-                loads -= np.outer(pressures[cells, side.index], vector_weights(weights, side.normal) @ trace.velocity)
-                inlets, velocity = self.problem.prescribed(side, trace.rule.points, cells)
-                if len(inlets):
-                    data, penalised = (
-                        (factor[:, None] * velocity).reshape(len(inlets), -1)
-                        for factor in (weights, trace.penalty * weights)
-                    )
-                    loads[grid.rank_in_group[inlets]] += penalised @ trace.velocity - data @ trace.traction
-            load[self._unknowns_of(cells, slice(0, component.size))] = loads
-        return load[self._rows]
+        groups = self.problem.grid.groups
+        loads = {index: cell_loads(self.problem, self.components[index], cells) for index, cells in groups.items()}
+        return self.state_of(loads)[self._rows]
 
     def drive(self, body_force: Array) -> None:
         self.problem = replace(self.problem, body_force=body_force)
@@ -170,6 +141,12 @@ class PenaltySystem:
             state[unknowns] = np.resize(inflow.mean(axis=0), unknowns.shape[1])
         return state
 
+    def state_of(self, states: States) -> Array:
+        state = np.zeros(self.unknowns)
+        for index, cells in self.problem.grid.groups.items():
+            state[self._unknowns_of(cells, slice(0, self.components[index].size))] = states[index]
+        return state
+
     def cell_sizes(self, state: Array) -> Array:
         """The size of a state on each cell: (cells,)."""
         return np.sqrt(np.add.reduceat((self.weights * state) ** 2, self._starts[:-1]))
@@ -185,37 +162,6 @@ class PenaltySystem:
         return solution_of(self.problem, self.components, states, fluxes, PENALTY_FACTOR)
 
 
-@lru_cache(maxsize=128)
-def _interface_blocks(
-    component: Component, side: Side, neighbour: Component, opening: Opening
-) -> tuple[Matrix, Matrix]:
-    """What an interface adds to a cell's rows: in the cell's own columns, and in its neighbour's.
-
-    In the opening [u] = u − u′ and {t} = (t − t′) / 2, as the neighbour's traction t′ is along the opposite normal.
-    The rest of the side is a wall.
-    """
-    own, other, every = component.traces[side], neighbour.traces[side.opposite], np.ones(side.dimension)
-    here, there = (own.velocity, own.traction / 2), (-other.velocity, -other.traction / 2)
-    shared, penalty = weights_within(opening, own.rule), (own.penalty + other.penalty) / 2
-    weights = vector_weights(shared, every)
-    block = nitsche(here, here, weights, penalty)
-    if opening != component.footprint.wet[side]:
-        block = block + _one_sided(own, vector_weights(own.rule.weights - shared, every))
-    return _sorted_csr(block), _sorted_csr(nitsche(here, there, weights, penalty))
-
-
-@lru_cache(maxsize=64)
-def _boundary_block(component: Component, side: Side, kind: Kind) -> Matrix:
-    """What a boundary adds to a cell's rows and columns, in the directions that it holds."""
-    own = component.traces[side]
-    return _sorted_csr(_one_sided(own, vector_weights(own.rule.weights, held_directions(kind, side))))
-
-
-def _one_sided(own: Trace, weights: Array) -> Matrix:
-    """[u] = u and {t} = t."""
-    return nitsche((own.velocity, own.traction), (own.velocity, own.traction), weights, own.penalty)
-
-
 def _elimination_order(components: list[Component]) -> tuple[str, int]:
     """The ordering and block size for MUMPS.
 
@@ -228,19 +174,13 @@ def _elimination_order(components: list[Component]) -> tuple[str, int]:
     return ("amd", sizes.pop()) if len(sizes) == 1 else ("scotch", 1)
 
 
-def _sorted_csr(matrix: Matrix) -> Matrix:
-    matrix = sparse.csr_array(matrix)
-    matrix.sort_indices()
-    return matrix
-
-
 @lru_cache(maxsize=16)
 def _marked(component: Component) -> Matrix:
     """The linear operator, plus i at each entry of the advection's Jacobian."""
     rows, columns = component.advection.pattern
     pointers = np.searchsorted(rows, np.arange(component.size + 1, dtype=rows.dtype))
     marks = sparse.csr_array((np.full(len(rows), 1j), columns, pointers), shape=(component.size,) * 2)
-    return _sorted_csr(component.linear) + marks
+    return sorted_csr(component.linear) + marks
 
 
 def _weights(component: Component) -> Array:

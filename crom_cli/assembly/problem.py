@@ -1,7 +1,8 @@
 """One flow problem on an array, in viscous units: −Δu + α u + (u·∇)u + ∇p = f, ∇·u = 0."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,14 @@ def held_directions(kind: Kind, side: Side) -> Array:
     }[kind]
 
 
+class CutSide(NamedTuple):
+    """Where a patch was cut from its array, t + κ u is given at the open points of a side. The others are wall."""
+
+    is_open: Array  # (points,)
+    stiffness: Array  # κ: (points,)
+    data: Array  # (points, d)
+
+
 @dataclass(frozen=True)
 class Problem:
     passages: Passages
@@ -47,6 +56,7 @@ class Problem:
     is_at_rest: bool = False  # if it is known to be, a solution's velocity is zero and not round-off
     flow_corrections: Array | None = None  # (cells, sides, gates): c, for g + c |g·n| n in place of g
     notes: tuple[str, ...] = ()  # what was corrected
+    cuts: Mapping[tuple[int, Side], CutSide] = field(default_factory=dict)  # by cell; for the penalty coupling alone
 
     @property
     def grid(self) -> Grid:

@@ -64,11 +64,11 @@ def solution_of(
         for index, rows in states.items():
             rows[:, components[index].unknowns.velocity] = 0
     if not problem.regions.has_outlet.all():
-        states = _with_mean_pressure_zero(problem, components, states)
+        states = with_mean_pressure_zero(problem, components, states)
     return Solution(problem, components, states, fluxes, penalty_factor)
 
 
-def _with_mean_pressure_zero(problem: Problem, components: Sequence[Component], states: States) -> States:
+def with_mean_pressure_zero(problem: Problem, components: Sequence[Component], states: States) -> States:
     """∫ p = 0 in each region that has no outlet."""
     regions = problem.regions
     region_of = {

@@ -1,7 +1,8 @@
 """The commands that solve a case."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,9 @@ from crom_cli.errors import InputError
 if TYPE_CHECKING:
     from crom_cli.config.load import CaseFile
     from crom_cli.config.overrides import Override
+    from crom_cli.inputs import Inputs
     from crom_cli.simulation.built_model import BuiltModel
+    from crom_cli.trust.error_checks import Assessed
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +25,7 @@ output_option = click.option("-o", "--output", type=PATH, help="The result file.
 picture_option = click.option(
     "--picture/--no-picture", default=True, help="Write a PNG beside the result.  [default: yes]"
 )
+mesh_error_option = click.option("--mesh-error", is_flag=True, help="Estimate the full-order model's own error.")
 
 
 def prediction_options(function: Any) -> Any:
@@ -34,7 +38,8 @@ def prediction_options(function: Any) -> Any:
             type=click.FloatRange(1e-6, 1),
             help="Enlarge the basis until the estimated errors are under this.",
         ),
-        click.option("--estimate", is_flag=True, help="Estimate the error with a richer basis."),
+        mesh_error_option,
+        click.option("--estimate", is_flag=True, help="Estimate the error, from the full-order equations."),
         click.option("--compare", is_flag=True, help="Measure the error against the full-order model."),
         click.option("--advection", type=click.Choice(["tensor", "eqp"]), help="[default: the model's]"),
         click.option("--coupling", type=click.Choice(["penalty", "condensed"]), help="[default: the model's]"),
@@ -60,6 +65,7 @@ class _Request:
     advection: str | None
     compare: bool
     estimate: bool
+    mesh_error: bool
     tolerance: float | None
     table: Path | None
     overrides: "list[Override]"
@@ -80,6 +86,13 @@ class _Request:
     def paths(self) -> tuple[Path | None, ...]:
         """None is the model's own case."""
         return self.cases or (None,)
+
+    def destination(self, folder: Path) -> Path:
+        """Of the table, or of the result."""
+        return self.table or self.output or folder / ("predictions.csv" if self.tabulates else "prediction.h5")
+
+    def named(self, cases: "list[CaseFile]") -> "list[tuple[str, CaseFile]]":
+        return [(str(path or "case"), case) for path, case in zip(self.paths, cases, strict=True)]
 
     def all_overrides(self) -> "list[Override]":
         from crom_cli.config.overrides import Override
@@ -104,24 +117,48 @@ def predict(**arguments: Any) -> None:
     _predict(request, built, [inputs.case(path) for path in request.paths], inputs.workspace.folder)
 
 
-@command("crom run configs/demo.yaml")
+@command("crom run configs/device.yaml --learn --tolerance 0.01\ncrom run configs/demo.yaml")
 @prediction_options
+@click.option("--learn", is_flag=True, help="Train on the cases themselves, to --tolerance.  [its default: 0.01]")
 @jobs_option
-def run(jobs: int, **arguments: Any) -> None:
-    """Run every stage that is missing or stale, then predict."""
+def run(learn: bool, jobs: int, **arguments: Any) -> None:
+    """Train a model, then predict.
+
+    With --learn, crom chooses the samples and the basis. Without, it runs each stage that is missing or stale.
+    """
     from crom_cli.inputs import resolve_model
 
     request = _Request(**arguments)
     inputs = resolve_model(request.model, request.all_overrides(), request.workdir)
-    cases = [inputs.case(path) for path in request.paths] if request.cases or inputs.has_own_case else []
-    from crom_cli.simulation.built_model import BuiltModel
+    cases = [inputs.case(path) for path in request.paths] if learn or request.cases or inputs.has_own_case else []
+    if learn:
+        _learn(request, inputs, cases, jobs)
+        return
     from crom_cli.stages.run import run
 
     rom = run(inputs.workspace, jobs, cases)
     if cases:
-        _predict(request, BuiltModel(rom, inputs.workspace.model.settings), cases, inputs.workspace.folder)
+        _predict(request, inputs.built(rom), cases, inputs.workspace.folder)
     else:
         log.info("the model has no 'case:' section, so there is nothing to predict")
+
+
+def _learn(request: _Request, inputs: "Inputs", cases: "list[CaseFile]", jobs: int) -> None:
+    from crom_cli.cli.printing import failing_in_json
+    from crom_cli.delivery import check_destination, check_table
+    from crom_cli.stages.learn import DEFAULT_TOLERANCE, learn
+
+    folder, tolerance = inputs.workspace.folder, request.tolerance or DEFAULT_TOLERANCE
+    (check_table if request.tabulates else check_destination)(request.destination(folder))
+    with failing_in_json(request.as_json):
+        built, done = learn(inputs.workspace, request.named(cases), tolerance, jobs, inputs.built)
+    _predict(
+        replace(request, tolerance=tolerance, mesh_error=True),
+        built,
+        cases,
+        folder,
+        done,
+    )
 
 
 @command("crom solve configs/dfg.yaml --json")
@@ -131,6 +168,7 @@ def run(jobs: int, **arguments: Any) -> None:
 @output_option
 @json_option
 @picture_option
+@mesh_error_option
 def solve(
     model: Path,
     case: Path | None,
@@ -138,6 +176,7 @@ def solve(
     output: Path | None,
     as_json: bool,
     picture: bool,
+    mesh_error: bool,
     overrides: "list[Override]",
 ) -> None:
     """Solve a case with the full-order model. Needs no training."""
@@ -149,19 +188,20 @@ def solve(
     from crom_cli.stages.solve import solve
 
     workspace = inputs.workspace
-    present_result(lambda: solve(workspace, source), output or workspace.path("solution"), as_json, picture)
+    present_result(lambda: solve(workspace, source, mesh_error), output or workspace.path("solution"), as_json, picture)
 
 
-def _predict(request: _Request, built: "BuiltModel", cases: "list[CaseFile]", folder: Path) -> None:
+def _predict(
+    request: _Request, built: "BuiltModel", cases: "list[CaseFile]", folder: Path, done: "Sequence[Assessed]" = ()
+) -> None:
     from crom_cli.cli.printing import present_result, present_table
     from crom_cli.stages.predict import pose_on_model, predict, predict_each
     from crom_cli.trust.error_checks import Checks
 
-    checks = Checks(request.compare, request.estimate, request.tolerance)
+    checks = Checks(request.compare, request.estimate, request.tolerance, request.mesh_error)
+    destination = request.destination(folder)
     if request.tabulates:
-        named = [(str(path or "case"), case) for path, case in zip(request.paths, cases, strict=True)]
-        table = request.table or request.output or folder / "predictions.csv"
-        present_table(predict_each(built, named, checks), table, request.as_json)
+        present_table(predict_each(built, request.named(cases), checks, done), destination, request.as_json)
     else:
-        posed, output = pose_on_model(built, cases[0], checks), request.output or folder / "prediction.h5"
-        present_result(lambda: predict(built, posed, checks), output, request.as_json, request.picture)
+        posed = pose_on_model(built, cases[0], checks)
+        present_result(lambda: predict(built, posed, checks, *done), destination, request.as_json, request.picture)

@@ -2,7 +2,8 @@
 
 import json
 import logging
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -19,14 +20,20 @@ from crom_cli.solvers.ranks import Ranks
 log = logging.getLogger(__name__)
 
 
-def present_result(compute: Callable[[], Result], output: Path, as_json: bool, picture: bool) -> None:
-    check_destination(output)
+@contextmanager
+def failing_in_json(as_json: bool) -> Iterator[None]:
     try:
-        result = compute()
+        yield
     except ComputationError as error:
         if as_json and is_first_rank():
             click.echo(json.dumps(Failure(message=str(error)).plain()))
         raise
+
+
+def present_result(compute: Callable[[], Result], output: Path, as_json: bool, picture: bool) -> None:
+    check_destination(output)
+    with failing_in_json(as_json):
+        result = compute()
 
     def usage() -> RankUsage:
         return RankUsage(seconds=result.report.seconds.solve, peak_gigabytes=peak_gigabytes())

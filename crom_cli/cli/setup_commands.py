@@ -2,6 +2,7 @@
 
 import logging
 from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
 
 import click
@@ -12,21 +13,31 @@ from crom_cli.errors import ComputationError
 log = logging.getLogger(__name__)
 
 
-@command("crom init\ncrom run configs/demo.yaml")
+@command("crom init --device\ncrom run device.yaml --learn")
 @click.argument("folder", type=PATH, default=".")
-def init(folder: Path, overrides: object) -> None:
+@click.option("--device", is_flag=True, help="Write only a device file to edit: FOLDER/device.yaml, or a named .yaml.")
+def init(folder: Path, device: bool, overrides: object) -> None:
     """Write the shipped model and case files to FOLDER/configs. Files that exist are left as they are."""
+    shipped = resources.files("crom_configs")
+    if device:
+        _write_unless_there(
+            shipped / "device.yaml", folder if folder.suffix in (".yaml", ".yml") else folder / "device.yaml"
+        )
+        return
+    for item in sorted(shipped.iterdir(), key=lambda item: item.name):
+        if item.name.endswith((".yaml", ".csv")):
+            _write_unless_there(item, folder / "configs" / item.name)
+
+
+def _write_unless_there(shipped: Traversable, path: Path) -> None:
     from crom_cli.runtime.atomic_files import atomic_file
 
-    for shipped in sorted(resources.files("crom_configs").iterdir(), key=lambda item: item.name):
-        if shipped.name.endswith((".yaml", ".csv")):
-            path = folder / "configs" / shipped.name
-            if not path.exists():
-                with atomic_file(path) as file:
-                    file.write(shipped.read_bytes())
-                click.echo(path)
-            elif path.read_bytes() != shipped.read_bytes():
-                log.warning("kept your %s, which differs from the shipped one", path)
+    if not path.exists():
+        with atomic_file(path) as file:
+            file.write(shipped.read_bytes())
+        click.echo(path)
+    elif path.read_bytes() != shipped.read_bytes():
+        log.warning("kept your %s, which differs from the shipped one", path)
 
 
 @command("crom doctor")

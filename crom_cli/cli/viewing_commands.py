@@ -24,6 +24,7 @@ PICTURES = (
     "streamlines",
     "error",
     "estimate",
+    "mesh-error",
     "novelty",
 )
 
@@ -53,7 +54,7 @@ def plot(
 
     \b
     WHAT, for a model:   layout (the device and its ports), mesh, spectra, modes, eqp
-          for a result:  flow (speed and pressure), speed, pressure, streamlines, error, estimate, novelty
+          for a result:  flow (speed and pressure), speed, pressure, streamlines, error, estimate, mesh-error, novelty
     """
     from crom_cli.artifacts.description import open_artifact
     from crom_cli.inputs import resolve_built, resolve_model

@@ -30,6 +30,10 @@ class ModelFile:
     def names(self) -> list[str]:
         return self.settings.names
 
+    @property
+    def has_sampling(self) -> bool:
+        return "sampling" in self.settings.model_fields_set
+
     @cached_property
     def dump(self) -> SettingsDump:
         """All that the artifacts can depend on. A mesh or an outline counts by its file's content."""

@@ -1,6 +1,6 @@
 """A space's basis functions φ at every quadrature point of a mesh, from which a nonlinear term is summed."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +21,23 @@ class VolumeQuadrature:
         self._tables = (space.element.values(at.reference), *np.moveaxis(mesh.gradients(space, at), -1, 0))
         self._evaluate = sparse.vstack([space.spread(at, table) for table in self._tables], "csr")
         self._test = space.spread(at, self._tables[0] * self.weights[:, None]).T.tocsr()
+        self._elements = np.ascontiguousarray(space.connectivity.T)
+        self._reference = np.stack(
+            [space.element.values(rule.points), *np.moveaxis(space.element.slopes(rule.points), -1, 0)]
+        )
+        weighted = np.linalg.inv(mesh.jacobians(at)) * self.weights[:, None, None]
+        self._metric = np.ascontiguousarray(weighted.reshape(len(mesh), -1, *weighted.shape[1:]).transpose(3, 2, 1, 0))
+
+    def self_advection(self, vector: Array) -> Array:
+        """∫ φa (u·∇)u for one vector field u, both (nodes, d), in its precision.
+
+        It works on the reference simplex, where all elements share one small dense table.
+        """
+        table, metric = (item.astype(vector.dtype, copy=False) for item in (self._reference, self._metric))
+        fields = table @ np.take(vector.T, self._elements, axis=1)[:, None]  # (d, 1 + d, an element's points, elements)
+        carriers = reduce(np.add, map(np.multiply, metric, fields[:, 0]))
+        tested = table[0].T @ reduce(np.add, map(np.multiply, carriers, fields[:, 1:].swapaxes(0, 1)))
+        return np.column_stack([np.bincount(self._elements.ravel(), part.ravel(), self._size) for part in tested])
 
     def evaluate(self, nodal: Array) -> Array:
         """Functions (nodes, functions) and then their d derivatives, at the points: (1 + d, points, functions)."""

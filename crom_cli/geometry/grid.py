@@ -39,7 +39,8 @@ class Grid:
     stretch: (cells, sides), the index of its stretch of the housing, or −1.
     """
 
-    def __init__(self, layout: Array, stretches: Sequence[Stretch], box: Box) -> None:
+    def __init__(self, layout: Array, stretches: Sequence[Stretch], box: Box, is_cut: Array | None = None) -> None:
+        """`is_cut` (cells, sides) flags where the array goes on beyond these cells. Those sides are open."""
         self.layout, self.stretches, self.box = layout, stretches, box
         filled = np.nonzero(layout != SOLID_CELL)
         self.places = np.column_stack(filled[::-1])
@@ -60,6 +61,8 @@ class Grid:
         self.is_bounded = self.on_housing & (outside != Kind.FLUID)
         self.neighbour = np.where(self.is_bounded, -1, self.cell_at(wrapped))
         self.kind = np.where(self.is_bounded, outside, np.where(self.neighbour < 0, Kind.WALL, Kind.FLUID))
+        if is_cut is not None:
+            self.kind[is_cut] = Kind.OUTFLOW
 
     @cached_property
     def housing(self) -> dict[Side, str]:

@@ -1,12 +1,14 @@
 """The relative L2 distance between two solutions of one case."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.solution import Solution
+from crom_cli.geometry.grid import Grid
+from crom_cli.physics.flow.component import Component
 from crom_cli.physics.flow.expansion import Modes
 from crom_cli.physics.flow.fields import FIELDS
 
@@ -20,27 +22,36 @@ class Distance:
     def total(self) -> dict[str, float]:
         return {field: float(np.sqrt((values**2).mean())) for field, values in self.by_cell.items()}
 
+    @property
+    def worst(self) -> float:
+        return max(self.total.values())
+
+    def __str__(self) -> str:
+        return percentages(self.total)
+
+
+def percentages(errors: Mapping[str, float]) -> str:
+    return ", ".join(f"{field} {100 * error:.{2 if error < 0.995 else 4}g}%" for field, error in errors.items())
+
 
 def distance_to_full_order(reference: Solution, reduced: Solution, modes: Sequence[Modes]) -> Distance:
-    return _distance(reference, lambda index: modes[index].states(reduced.states[index]))
+    states = {index: modes[index].states(rows) for index, rows in reduced.states.items()}
+    return distance_between(reference, replace(reference, states=states))
 
 
-def nested_distance(richer: Solution, poorer: Solution) -> Distance:
-    def padded(index: int) -> Array:
-        states = np.zeros_like(richer.states[index])
-        states[:, poorer.components[index].unknowns.within(richer.components[index].unknowns)] = poorer.states[index]
-        return states
-
-    return _distance(richer, padded)
+def distance_between(reference: Solution, other: Solution) -> Distance:
+    """Both have the same components."""
+    grid, exact = reference.problem.grid, reference.states
+    parts = ((cells, exact[index], other.states[index] - exact[index]) for index, cells in grid.groups.items())
+    return distance_over(grid, reference.components, parts)
 
 
-def _distance(reference: Solution, lifted: Callable[[int], Array]) -> Distance:
-    """`lifted` gives the other solution's states for a component, in the reference's basis."""
-    grid = reference.problem.grid
+def distance_over(grid: Grid, components: Sequence[Component], parts: Iterable[tuple[Array, Array, Array]]) -> Distance:
+    """Each part is some cells of one component, the reference's states there, and the other solution's less those."""
     gaps, sizes = ({field: np.zeros(grid.size) for field in FIELDS} for _ in range(2))
-    for index, cells in grid.groups.items():
-        component, states = reference.components[index], reference.states[index]
-        for squares, rows in ((gaps, lifted(index) - states), (sizes, states)):
+    for cells, states, differences in parts:
+        component = components[grid.component[cells[0]]]
+        for squares, rows in ((gaps, differences), (sizes, states)):
             products = rows.T * (component.mass @ rows.T)
             for field, part in component.unknowns.by_field.items():
                 squares[field][cells] = products[part].sum(axis=0)

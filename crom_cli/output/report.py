@@ -17,6 +17,7 @@ class Seconds(Record):
     estimate: float | None = omitted()
     full_order: float | None = omitted()
     total: float | None = omitted()
+    mesh_error: float | None = omitted()
 
 
 class SideReport(Record):
@@ -84,6 +85,7 @@ class Report(Record):
     ports: dict[str, PortReport] | None = omitted()
     body_force: list[float] | None = omitted()
     closed_cells: int | None = omitted()
+    mesh_error: FieldErrors | None = omitted()
     # Of a command:
     ranks: list[RankUsage] | None = omitted()
     files: list[str] | None = omitted()

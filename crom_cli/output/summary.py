@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from crom_cli.output.distance import percentages
 from crom_cli.output.report import PointValues, PortReport, Report, SideReport
 from crom_cli.physics.flow.fields import named_values
 from crom_cli.runtime.progress import duration
@@ -39,9 +40,8 @@ def _lines(report: Report) -> Iterator[tuple[str, str]]:
     yield from (("probe", _probe(probe)) for probe in report.probes[:_PROBES_SHOWN])
     if len(report.probes) > _PROBES_SHOWN:
         yield "", f"and {len(report.probes) - _PROBES_SHOWN} more in the table of probes"
-    for label, errors in (("error", report.error), ("error estimate", report.error_estimate)):
-        if errors:
-            yield label, ", ".join(f"{field} {100 * error:.2g}%" for field, error in errors.items())
+    errors = {"error": report.error, "error estimate": report.error_estimate, "mesh error": report.mesh_error}
+    yield from ((label, percentages(values)) for label, values in errors.items() if values)
     if report.ranks and len(report.ranks) > 1:
         for rank, use in enumerate(report.ranks):
             yield f"rank {rank}", f"{duration(use.seconds, precise=True)}, {use.peak_gigabytes:.2f} GB"

@@ -88,6 +88,11 @@ def _result_picture(result: Result, what: str, window_text: str | None) -> Figur
             f"estimated {field} error per cell, %": 100 * result.cells[f"{field}_error_estimate"] for field in FIELDS
         }
         return flow_plots.cell_figure(flow, window, maps)
+    if what == "mesh-error":
+        if not result.report.mesh_error:
+            raise InputError("this result holds no mesh error; make it with '--mesh-error'")
+        maps = {f"the mesh's {field} error per cell, %": 100 * result.cells[f"{field}_mesh_error"] for field in FIELDS}
+        return flow_plots.cell_figure(flow, window, maps)
     if what == "novelty":
         if "novelty" not in result.cells:
             raise InputError("a full-order solution has no training to be far from; plot a prediction")

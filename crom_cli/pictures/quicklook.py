@@ -1,5 +1,6 @@
 """The picture that comes with every result. Pillow draws it: importing matplotlib outlasts a prediction."""
 
+from collections.abc import Mapping
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,7 +13,7 @@ from crom_cli.output.array_flow import Flow
 from crom_cli.output.window import Window
 from crom_cli.physics.flow.fields import pressure_of, speed_of
 from crom_cli.pictures.annotation import STRETCH_COLOURS, Scale, pressure_title, round_ticks, shown_stretches
-from crom_cli.pictures.raster import PRESSURE_RAMP, SOLID_COLOUR, SPEED_RAMP, colour_range, raster
+from crom_cli.pictures.raster import ERROR_RAMP, PRESSURE_RAMP, SOLID_COLOUR, SPEED_RAMP, colour_range, raster
 from crom_cli.runtime.atomic_files import atomic_file
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 92, 40, 58, 108  # margins of a panel
@@ -31,16 +32,27 @@ def _font() -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(path, 14, layout_engine=ImageFont.Layout.BASIC)
 
 
-def write_quicklook(path: Path, flow: Flow) -> None:
-    (width, height), window = flow.grid.extent, Window.of(flow.grid)
-    stacked = width > 1.6 * height
+def write_quicklook(path: Path, flow: Flow, estimates: tuple[Path, Mapping[str, Array]] | None = None) -> None:
+    """`estimates` names a second picture, and gives each field's estimated error by cell."""
+    (width, height), (columns, rows), window = flow.grid.extent, flow.grid.shape, Window.of(flow.grid)
+    stacked, note = width > 1.6 * height, f"{columns} × {rows} cells"
     image = raster(flow, window, 1200 if stacked else max(640, 6 * min(int(flow.grid.shape.max()), 200)))[::-1]
     speed, pressure = speed_of(image), pressure_of(image)
-    columns, rows = flow.grid.shape
     panels = [
-        _panel(flow, f"{columns} × {rows} cells", "speed", speed, (0.0, colour_range(speed)[1]), SPEED_RAMP),
+        _panel(flow, note, "speed", speed, (0.0, colour_range(speed)[1]), SPEED_RAMP),
         _panel(flow, "", pressure_title(flow.units), pressure, colour_range(pressure), PRESSURE_RAMP),
     ]
+    _write_pair(path, panels, stacked)
+    if estimates:
+        cells = np.kron(flow.grid.number[::-1], np.ones(speed.shape // flow.grid.shape[::-1], dtype=np.int32))
+        panels = []
+        for field, errors in estimates[1].items():
+            percents, limits = np.where(np.isnan(speed), np.nan, 100 * errors[cells]), (0.0, 100 * errors.max() or 1.0)
+            panels.append(_panel(flow, "", f"estimated {field} error per cell, %", percents, limits, ERROR_RAMP))
+        _write_pair(estimates[0], panels, stacked)
+
+
+def _write_pair(path: Path, panels: list[Image.Image], stacked: bool) -> None:
     offset = (0, panels[0].height) if stacked else (panels[0].width, 0)
     picture = Image.new("RGB", (panels[0].width + offset[0], panels[0].height + offset[1]))
     picture.paste(panels[0])

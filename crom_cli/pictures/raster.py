@@ -10,9 +10,10 @@ from crom_cli.geometry.grid import Grid
 from crom_cli.output.array_flow import Flow
 from crom_cli.output.window import Window
 
-# Both ramps rise steadily in lightness, so they read in grey and with colour blindness.
+# The ramps change steadily in lightness, so they read in grey and with colour blindness.
 SPEED_RAMP = ("#14123a", "#2d3f8c", "#227c9d", "#35b08a", "#a7d95a", "#fdf28f")
 PRESSURE_RAMP = ("#2a0f45", "#6d1f74", "#b73a6b", "#e9724d", "#f9b95c", "#fdf4c0")
+ERROR_RAMP = ("#ffffff", "#fdd9a0", "#f0803c", "#b3202c", "#40060f")
 SOLID_COLOUR = "#c4c4c4"
 _MOST_PIXELS = 320  # along a cell
 

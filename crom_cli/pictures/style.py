@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from crom_cli.errors import InputError
-from crom_cli.pictures.raster import PRESSURE_RAMP, SOLID_COLOUR, SPEED_RAMP
+from crom_cli.pictures.raster import ERROR_RAMP, PRESSURE_RAMP, SOLID_COLOUR, SPEED_RAMP
 from crom_cli.runtime.atomic_files import atomic_file
 
 _FORMATS = ("png", "pdf", "svg", "jpg")
@@ -21,7 +21,7 @@ def _colormap(name: str, ramp: tuple[str, ...]) -> Colormap:
 
 SPEED_COLOURS = _colormap("speed", SPEED_RAMP)
 PRESSURE_COLOURS = _colormap("pressure", PRESSURE_RAMP)
-ERROR_COLOURS = _colormap("error", ("#ffffff", "#fdd9a0", "#f0803c", "#b3202c", "#40060f"))
+ERROR_COLOURS = _colormap("error", ERROR_RAMP)
 
 
 def label(name: str) -> str:

@@ -1,4 +1,4 @@
-"""A basis is nested in levels: a small one for first guesses, the configured one, and a reserve for error estimates.
+"""A basis is nested in levels: a small one for first guesses, the configured one, and a reserve for tight tolerances.
 
 Each level's modes are the leading ones of the next.
 """
@@ -6,7 +6,7 @@ Each level's modes are the leading ones of the next.
 FIRST_GUESS = 0
 CONFIGURED = 1
 _FIRST_GUESS_SCALE = 0.4
-_GROWTH = 1.45  # a level has about a third of the error of the one below, so it can measure that error
+_GROWTH = 1.45  # a level has about a third of the error of the one below
 
 
 def level_scale(level: int) -> float:

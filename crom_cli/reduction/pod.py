@@ -66,6 +66,11 @@ def missing_energy(values: Array) -> Array:
     return tails / (tails[0] or 1)
 
 
+def modes_within(values: Array, rest: float) -> int:
+    """The fewest modes that leave out no more than `rest`, in the root of the sum of squares."""
+    return int((np.cumsum(values[::-1] ** 2) > rest**2).sum())
+
+
 def mode_count(values: Array, size: float) -> int:
     """`size` is a count, or under 1 the missing energy to reach."""
     return int(size) if size >= 1 else int(np.argmax(missing_energy(values) <= size))

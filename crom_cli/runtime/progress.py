@@ -18,6 +18,19 @@ def duration(seconds: float, precise: bool = False) -> str:
 
 
 @contextmanager
+def quietly() -> Iterator[None]:
+    """Keep the stages' own lines out of the log, unless it is verbose."""
+    package = logging.getLogger("crom_cli")
+    level = package.level
+    if package.getEffectiveLevel() == logging.INFO:
+        package.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        package.setLevel(level)
+
+
+@contextmanager
 def progress(label: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
     """Yields a function to call with the number of items finished so far."""
     if sys.stderr.isatty() and log.isEnabledFor(logging.INFO):

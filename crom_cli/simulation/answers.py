@@ -20,6 +20,11 @@ from crom_cli.simulation.attempts import BACKFLOW_NOTICE, Cost
 from crom_cli.simulation.posed_case import PosedCase
 
 _FORCES_OFF = 0.1
+_NOTABLE_MESH_ERROR = 0.01
+_UNSETTLED = (
+    "the error estimate did not settle, so the error may be far larger; "
+    "check it with --compare, or learn this case with 'crom run --learn'"
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,24 @@ class Coverage:
 @dataclass(frozen=True)
 class Estimate:
     distance: Distance
-    seconds: float | None  # None if they count as the solve's
+    seconds: float
+    is_settled: bool
+
+
+@dataclass(frozen=True)
+class MeshError:
+    distance: Distance
+    seconds: float
+    remedy: str  # the setting to change
+
+    def columns(self) -> dict[str, Array]:
+        return {f"{field}_mesh_error": values for field, values in self.distance.by_cell.items()}
+
+    def warnings(self, tolerance: float | None) -> list[str]:
+        if self.distance.worst <= (tolerance or _NOTABLE_MESH_ERROR):
+            return []
+        limit = f"the tolerance {tolerance:g}" if tolerance else f"{_NOTABLE_MESH_ERROR:.0%}"
+        return [f"the mesh's own error ({self.distance}) is over {limit}, and no training can lessen it; {self.remedy}"]
 
 
 @dataclass(frozen=True)
@@ -53,6 +75,7 @@ class Findings:
     coverage: Coverage
     estimate: Estimate | None
     comparison: Comparison | None
+    tolerance: float | None  # that it meets
 
     def cell_columns(self) -> dict[str, Array]:
         columns = {"novelty": self.coverage.novelty}
@@ -69,6 +92,7 @@ def result_of(
     bases: Sequence[NodalBasis],
     cost: Cost,
     findings: Findings | None = None,
+    mesh_error: MeshError | None = None,
 ) -> Result:
     grid, quantities = solution.problem.grid, Quantities(solution, case.units, [basis.space for basis in bases])
     flow = Flow(grid, case.units, model.names, {index: bases[index] for index in grid.groups}, solution.states)
@@ -87,6 +111,7 @@ def result_of(
             assembly=case.seconds + cost.assembly_seconds,
             estimate=estimate.seconds if estimate else None,
             full_order=comparison.seconds if comparison else None,
+            mesh_error=mesh_error.seconds if mesh_error else None,
         ),
         probes=point_rows(case.probes, flow.values(case.probe_points)),
         force=quantities.cell_forces.sum(axis=0).tolist(),
@@ -103,7 +128,10 @@ def result_of(
         mass_balance=quantities.mass_balance,
         mean_velocity=quantities.mean_velocity.tolist(),
         permeability=quantities.permeability,
-        warnings=case.warnings + [BACKFLOW_NOTICE] * fell_back + (_doubts(findings, quantities) if findings else []),
+        warnings=case.warnings
+        + [BACKFLOW_NOTICE] * fell_back
+        + (_doubts(findings, quantities) if findings else [])
+        + (mesh_error.warnings(findings.tolerance if findings else None) if mesh_error else []),
         **(findings.method._asdict() if findings else {}),
         cells_outside_training=findings.coverage.cells_outside if findings else None,
         error_estimate=estimate.distance.total if estimate else None,
@@ -113,13 +141,15 @@ def result_of(
             quantities.body_force if case.settings.mean_velocity else np.array(case.settings.body_force)
         ).tolist(),
         closed_cells=int(is_closed.sum()),
+        mesh_error=mesh_error.distance.total if mesh_error else None,
     )
     return Result(
         flow,
         report,
         cells=quantities.cell_columns()
         | (findings.cell_columns() if findings else {})
-        | {"closed": is_closed.astype(int)},
+        | {"closed": is_closed.astype(int)}
+        | (mesh_error.columns() if mesh_error else {}),
         settings=model.model_dump(mode="json"),
         case=case.settings.model_dump(mode="json"),
         made_from=findings.made_from if findings else None,
@@ -128,12 +158,15 @@ def result_of(
 
 
 def _doubts(findings: Findings, quantities: Quantities) -> list[str]:
+    if findings.tolerance:  # the error is known, which settles them
+        return []
+    doubts = findings.coverage.warnings + [_UNSETTLED] * bool(findings.estimate and not findings.estimate.is_settled)
     if (imbalance := quantities.momentum_imbalance) < _FORCES_OFF:
-        return findings.coverage.warnings
+        return doubts
     return [
-        *findings.coverage.warnings,
+        *doubts,
         f"the force on the solid is {imbalance:.0%} off the body force that it must balance, so the model is too poor "
-        "for this case; check it with --estimate, and sample more, or with this layout as sampling.pattern",
+        "for this case; check it with --estimate, and learn it with 'crom run --learn'",
     ]
 
 

@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from functools import cache, cached_property
+from typing import TYPE_CHECKING
 
 from crom_cli.artifacts.basis import Extent, Level
 from crom_cli.artifacts.rom import RomFile
 from crom_cli.assembly.cell_elimination import CellInterior
 from crom_cli.config.model import AdvectionMethod, ModelSettings
-from crom_cli.errors import InputError
 from crom_cli.physics.flow.component import Component
 from crom_cli.physics.flow.expansion import Modes
 from crom_cli.physics.flow.from_modes import truncate
 from crom_cli.physics.flow.reduced_advection import EqpAdvection, ReducedAdvection, TensorAdvection
 from crom_cli.physics.flow.units import plate_drag
 from crom_cli.reduction.levels import CONFIGURED, face_modes_at
+
+if TYPE_CHECKING:
+    from crom_cli.physics.flow.higher_order import HigherOrder
 
 
 class BuiltModel:
@@ -43,13 +46,6 @@ class BuiltModel:
         ):
             level += 1
         return level
-
-    def require_reserve(self) -> None:
-        if self.top_level == CONFIGURED:
-            raise InputError(
-                f"{self.rom.path} has no richer basis to estimate the error with; "
-                "raise basis.reserve or sampling.samples, and run 'crom run'"
-            )
 
     def face_modes(self, level: int) -> int:
         """No more than the side quadrature resolves."""
@@ -82,6 +78,12 @@ class BuiltModel:
         from crom_cli.physics.flow.from_mesh import full_order_components  # late, as it brings SciPy
 
         return full_order_components([self.rom.discretisation(name) for name in self.names], plate_drag(self.settings))
+
+    @cached_property
+    def higher_orders(self) -> "list[HigherOrder]":
+        from crom_cli.physics.flow.higher_order import higher_orders  # likewise
+
+        return higher_orders(self.spaces, plate_drag(self.settings))
 
     @cached_property
     def training_extents(self) -> list[Extent]:

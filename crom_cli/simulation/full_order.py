@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from crom_cli.assembly.problem import Problem
-from crom_cli.assembly.solution import Solution
+from crom_cli.assembly.solution import Solution, States
 from crom_cli.assembly.steady import steady_flow
 from crom_cli.config.model import SolverSettings
 from crom_cli.geometry.grid import Grid
@@ -31,6 +31,7 @@ def solve_full_order(
     cost: Cost,
     persist: bool = True,
     ranks: Ranks | None = None,
+    guess: States | None = None,
 ) -> Solution:
     from crom_cli.assembly.penalty import PenaltySystem  # late, as it brings SciPy
 
@@ -38,6 +39,11 @@ def solve_full_order(
     return cost.of(
         lambda: PenaltySystem(problem, components, ranks, settings.precision == "mixed"),
         lambda system: steady_flow(
-            system, tolerance, settings.max_iterations, cost.effort, system.uniform_flow(), persist
+            system,
+            tolerance,
+            settings.max_iterations,
+            cost.effort,
+            system.state_of(guess) if guess else system.uniform_flow(),
+            persist,
         ),
     )

@@ -29,6 +29,11 @@ def full_order_size(unknowns: int) -> SolveSize:
     return SolveSize(28 * unknowns, unknowns * (1500 + 100 * math.log2(max(unknowns, 2))))
 
 
+def correction_bytes(unknowns: int, cells: int) -> float:
+    """What the sweeps of an error estimate hold: a dozen states in single precision, and a hundred cells' factors."""
+    return unknowns * (56 + 1500 * min(1, 100 / cells))
+
+
 def penalty_size(cells: int, width: int, size: int, single: bool) -> SolveSize:
     """`width` is the array's shorter side, and `size` a cell's unknowns."""
     entries = 5 * cells * size**2

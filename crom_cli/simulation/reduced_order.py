@@ -9,6 +9,7 @@ import numpy as np
 
 from crom_cli.assembly.condensed import CondensedSystem
 from crom_cli.assembly.problem import Problem
+from crom_cli.assembly.reduced_response import ReducedResponse
 from crom_cli.assembly.solution import Solution
 from crom_cli.assembly.steady import rough_flow, steady_flow
 from crom_cli.config.model import SolverSettings
@@ -17,7 +18,7 @@ from crom_cli.output.report import BasisReport, Method
 from crom_cli.reduction.levels import CONFIGURED, FIRST_GUESS
 from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.built_model import BuiltModel
-from crom_cli.simulation.memory_estimates import condensed_size, penalty_size
+from crom_cli.simulation.memory_estimates import condensed_size, correction_bytes, penalty_size
 from crom_cli.solvers.newton import NotConvergedError
 from crom_cli.solvers.ranks import Ranks
 
@@ -39,7 +40,8 @@ class ReducedSolver:
         basis = BasisReport(**self.model.largest(level)._asdict(), face_modes=face_modes)
         return Method(settings.coupling, settings.advection, basis)
 
-    def check_memory(self, grid: Grid, level: int) -> None:
+    def check_memory(self, grid: Grid, level: int, corrected: bool = False) -> None:
+        """`corrected` allows for an estimate of the error too."""
         width, unknowns = min(grid.layout.shape), [sizes.unknowns for sizes in self.model.levels[level]]
         if self.method(level).coupling == "penalty":
             size = np.array([item.size for item in unknowns])[grid.component].mean()
@@ -51,6 +53,12 @@ class ReducedSolver:
             remedy = "lower solver.face_modes, or use a smaller array"
         richer = "the richer model for " if level > CONFIGURED else ""
         needed.check(f"{richer}this array of {grid.size:,} cells", remedy)
+        if corrected:
+            full = sum(len(cells) * self.model.spaces[index].unknowns.size for index, cells in grid.groups.items())
+            needed = needed._replace(bytes=needed.bytes + correction_bytes(full, grid.size))
+            needed.check(
+                f"the error estimate of {grid.size:,} cells", "estimate it on a smaller array of the same kind"
+            )
 
     def solve(self, problem: Problem, cost: Cost, persist: bool = True) -> Solution:
         if self.settings.coupling == "condensed":
@@ -85,6 +93,9 @@ class ReducedSolver:
             )
 
         return cost.of(self._condensed(problem, level), solve)
+
+    def response(self, solution: Solution, level: int) -> ReducedResponse:
+        return ReducedResponse(self._condensed(solution.problem, level)(), solution)
 
     def _first_guess(self, problem: Problem, cost: Cost) -> Solution | None:
         """The small level does Newton's early steps at a tenth of their cost."""

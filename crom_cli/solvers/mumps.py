@@ -81,6 +81,22 @@ class Mumps:
         solution[self._rows] = scale * self._solution.array_r
         return self._ranks.sum(solution)
 
+    def solve_each(self, rows: Array) -> Array:
+        """A⁻¹ r for each row r of (right-hand sides, unknowns), on one rank."""
+        scales = np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300)
+        given, found = np.ascontiguousarray(rows / scales), np.zeros(rows.shape)
+        # PETSc stores a dense matrix by columns, so these rows are its columns.
+        dense = [
+            petsc().Mat().createDense(rows.shape[::-1], array=item.ravel(), comm=self._ranks.comm)
+            for item in (given, found)
+        ]
+        self._factor.matSolve(*dense)
+        for item in dense:
+            item.destroy()
+        if (status := self._factor.getMumpsInfog(1)) < 0:
+            raise mumps_error(status)
+        return found * scales
+
     def close(self) -> None:
         """Free the factor now: under MPI, PETSc defers what the garbage collector frees."""
         self._stop()

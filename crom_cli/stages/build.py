@@ -11,6 +11,7 @@ from crom_cli.physics.flow.from_mesh import full_order_components
 from crom_cli.physics.flow.from_modes import project
 from crom_cli.physics.flow.units import plate_drag
 from crom_cli.training.hyperreduction import eqp_tolerance, fit_eqp, tensor_of
+from crom_cli.training.recipes import snapshot_weights
 
 log = logging.getLogger(__name__)
 
@@ -20,8 +21,12 @@ def build(workspace: Workspace) -> None:
 
 
 def build_from(workspace: Workspace, source: SnapshotsFile, bases: BasisFile) -> None:
-    model, parts = workspace.model, source.plan().discretisations
+    model, plan = workspace.model, source.plan()
+    parts = plan.discretisations
     components = dict(zip(parts, full_order_components(list(parts.values()), plate_drag(model.settings)), strict=True))
+
+    snapshots = {name: source.snapshots(name) for name in parts}
+    weights = snapshot_weights(plan, snapshots) if plan.record.learned else {}
 
     def reduced(name: str) -> ReducedComponent:
         basis, advection = bases.basis(name), components[name].advection
@@ -31,8 +36,10 @@ def build_from(workspace: Workspace, source: SnapshotsFile, bases: BasisFile) ->
             basis=basis,
             operators=project(components[name], basis.modes),
             tensor=tensor_of(advection, basis),
-            eqp=fit_eqp(name, advection, basis, source.snapshots(name), eqp_tolerance(model.settings, basis)),
+            eqp=fit_eqp(
+                name, advection, basis, snapshots[name], eqp_tolerance(model.settings, basis), weights.get(name)
+            ),
         )
 
-    RomFile.write(workspace.path("rom"), model, bases, reduced)
+    RomFile.write(workspace.path("rom"), model, bases, reduced, plan.record.learned)
     log.info("wrote %s", workspace.path("rom"))

@@ -17,7 +17,7 @@ from crom_cli.simulation.full_order import check_full_order_memory
 from crom_cli.simulation.posed_case import PosedCase, pose
 from crom_cli.simulation.reduced_order import ReducedSolver
 from crom_cli.trust.coverage import coverage_of, untrained_features
-from crom_cli.trust.error_checks import Checks, compare, estimate_error, meet_tolerance
+from crom_cli.trust.error_checks import Assessed, Checks, assess, compare, meet_tolerance
 
 log = logging.getLogger(__name__)
 
@@ -26,31 +26,37 @@ def pose_on_model(model: BuiltModel, case: CaseFile, checks: Checks) -> PosedCas
     """All that can be refused, before any solve."""
     posed = pose(case, model.settings, model.spaces, model.notes)
     solver, grid = ReducedSolver(model, model.settings.solver), posed.problem.grid
-    solver.check_memory(grid, CONFIGURED)
-    if checks.estimate or checks.tolerance:
-        model.require_reserve()
-        solver.check_memory(grid, CONFIGURED + 1)
+    solver.check_memory(grid, CONFIGURED, checks.need_correction)
     if checks.compare:
         check_full_order_memory(grid, model.spaces)
     return posed
 
 
-def predict(model: BuiltModel, case: PosedCase, checks: Checks) -> Result:
-    solver, cost = ReducedSolver(model, model.settings.solver), Cost()
-    untrained = untrained_features(model.settings, case)
-    solution, level, estimate = _solve(solver, case, cost, untrained), CONFIGURED, None
-    if checks.tolerance:
-        solution, level, estimate = meet_tolerance(solver, solution, checks.tolerance, cost, untrained)
-    elif checks.estimate:
-        estimate = estimate_error(solver, solution)
+def predict(model: BuiltModel, case: PosedCase, checks: Checks, done: Assessed | None = None) -> Result:
+    """`done` is this model's solution of this case, if that is at hand and meets the checks."""
+    solver, untrained = ReducedSolver(model, model.settings.solver), untrained_features(model, case)
+    found, cost = done or (None, Cost())
+    if not found:
+        solution = _solve(solver, case, cost, untrained)
+        if checks.tolerance:
+            found = meet_tolerance(solver, solution, checks.tolerance, cost, untrained)
+        elif checks.need_correction:
+            found = assess(solver, solution)
+    solution, level = (found.solution, found.level) if found else (solution, CONFIGURED)
     findings = Findings(
         made_from=model.rom.record.id,
         method=solver.method(level),
         coverage=coverage_of(model, solution, untrained),
-        estimate=estimate,
+        estimate=found.estimate if found else None,
         comparison=compare(model, solution, level) if checks.compare else None,
+        tolerance=checks.tolerance,
     )
-    return result_of(model.settings, case, solution, model.modes(level), cost, findings)
+    mesh_error = None
+    if checks.mesh_error and found and found.estimate.is_settled:
+        from crom_cli.trust.mesh_error import mesh_error_of_prediction  # late, as it brings SciPy
+
+        mesh_error = mesh_error_of_prediction(solver, found)
+    return result_of(model.settings, case, solution, model.modes(level), cost, findings, mesh_error)
 
 
 def _solve(solver: ReducedSolver, case: PosedCase, cost: Cost, untrained: list[str]) -> Solution:
@@ -66,7 +72,7 @@ def _solve(solver: ReducedSolver, case: PosedCase, cost: Cost, untrained: list[s
 
 
 def predict_each(
-    model: BuiltModel, cases: Sequence[tuple[str, CaseFile]], checks: Checks
+    model: BuiltModel, cases: Sequence[tuple[str, CaseFile]], checks: Checks, done: Sequence[Assessed] = ()
 ) -> Generator[NamedOutcome, None, None]:
     """Every case is checked before any is solved. One that fails does not stop the rest."""
     posed = [(name, pose_on_model(model, case, checks)) for name, case in cases]
@@ -74,7 +80,7 @@ def predict_each(
         for count, (name, case) in enumerate(posed, start=1):
             outcome: Report | FailedCase
             try:
-                outcome = predict(model, case, checks).report
+                outcome = predict(model, case, checks, done[count - 1] if done else None).report
             except ComputationError as error:
                 outcome = FailedCase(warnings=[str(error)])
             for warning in outcome.warnings:

@@ -47,6 +47,6 @@ def train_and_build(workspace: Workspace, snapshots: SnapshotsFile) -> None:
     if isinstance(bases, Stale):
         log.info("train: %s", bases.fault)
         bases = train_from(workspace, snapshots)
-    if isinstance(rom := workspace.find(RomFile), Stale):
+    if isinstance(rom := workspace.find(RomFile, bases), Stale):
         log.info("build: %s", rom.fault)
         build_from(workspace, snapshots, bases)

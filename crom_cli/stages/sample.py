@@ -7,10 +7,11 @@ import time
 from contextlib import ExitStack
 
 from crom_cli.artifacts.journal import Journal
-from crom_cli.artifacts.plan import Key, Plan, PlanFile, plan_for
+from crom_cli.artifacts.plan import Key, Plan, PlanFile, PlanRecord, kept_plan
 from crom_cli.artifacts.snapshots import SnapshotsFile
 from crom_cli.artifacts.workspace import Stale, Workspace
 from crom_cli.config.slips import model_slips
+from crom_cli.errors import InputError
 from crom_cli.runtime.locks import locked
 from crom_cli.runtime.memory import check_memory
 from crom_cli.runtime.progress import duration, progress
@@ -23,13 +24,21 @@ log = logging.getLogger(__name__)
 
 def sample(workspace: Workspace, jobs: int = 1, shard: tuple[int, int] = (0, 1)) -> None:
     """`shard` is (this one, from 0; how many). MPI ranks and `jobs` divide the shard further."""
-    started, ranks, journal = time.monotonic(), Ranks(), Journal(workspace.folder)
-    if ranks.gather(_is_current(workspace))[0]:
+    if Ranks().gather(_is_current(workspace))[0]:
         return
     for doubt in (*workspace.model.mesh_notes, *model_slips(workspace.model.settings)):
         log.warning("%s", doubt)
-    plan, array = _plan(workspace, journal), workspace.model.settings.sampling.array
-    _check_memory(plan, math.prod(array), jobs * ranks.size)
+    plan = current_plan(workspace).with_random_series()
+    if not workspace.model.has_sampling:
+        log.info(
+            "the model has no 'sampling' section, so its defaults hold; 'crom run --learn' trains for a case instead"
+        )
+    check_sampling_memory(plan, math.prod(workspace.model.settings.sampling.array), jobs)
+    sample_plan(workspace, plan, jobs, shard)
+
+
+def sample_plan(workspace: Workspace, plan: Plan, jobs: int, shard: tuple[int, int] = (0, 1)) -> None:
+    started, ranks, journal = time.monotonic(), Ranks(), Journal(workspace.folder)
     if jobs >= 2 * (cores := len(os.sched_getaffinity(0))):
         remedy = "under mpiexec add '--bind-to none', under srun raise --cpus-per-task, or else lower --jobs"
         log.warning("--jobs is %d, but this process is bound to %d core(s); %s", jobs, cores, remedy)
@@ -37,7 +46,8 @@ def sample(workspace: Workspace, jobs: int = 1, shard: tuple[int, int] = (0, 1))
     keys = plan.keys()[shard[0] :: shard[1]]
     missing = ranks.gather(_begin(plan, journal, keys) if ranks.rank == 0 else [])[0]
     kept = len(keys) - len(missing)
-    log.info("sampling %d×%d arrays: %d to solve, %d kept", *array, len(missing), kept)
+    what = "patches" if plan.homework else "{}×{} arrays".format(*plan.model.sampling.array)
+    log.info("sampling %s: %d to solve, %d kept", what, len(missing), kept)
     with progress("sample", len(keys), kept) as report:
         own = missing[ranks.rank :: ranks.size]
         solve_samples(plan, journal, own, jobs, shard[1] > 1, lambda solved: report(kept + min(solved, len(missing))))
@@ -50,26 +60,50 @@ def sample(workspace: Workspace, jobs: int = 1, shard: tuple[int, int] = (0, 1))
 
 
 def _is_current(workspace: Workspace) -> bool:
+    """Lessons are not what a `sampling` section asks for."""
     found = workspace.find(SnapshotsFile)
-    if not isinstance(found, Stale):
-        log.info("%s is up to date", found.path)
-    elif workspace.path("snapshots").exists():
-        log.info("%s", found.fault)
-    return not isinstance(found, Stale)
+    if isinstance(found, Stale):
+        if workspace.path("snapshots").exists():
+            log.info("%s", found.fault)
+        return False
+    with found:
+        if (learned := found.record.learned) and not learned.has_random_samples and workspace.model.has_sampling:
+            return False
+    log.info("%s is up to date", found.path)
+    return True
 
 
-def _plan(workspace: Workspace, journal: Journal) -> Plan:
+def current_plan(workspace: Workspace, learning: bool = False) -> Plan:
+    """With the unfinished work of the same kind, if there is any."""
+    journal, model = Journal(workspace.folder), workspace.model
     with ExitStack() as files:
         with locked(workspace.folder):
             earlier = [files.enter_context(file) for file in journal.plans()]
-        if journal.snapshots.exists() and not earlier[0].record.current_series(workspace.model):
+        merged = earlier[: int(journal.snapshots.exists())]
+        kept = merged[0].record.current_series(model) if merged else []
+        if merged and merged[0].record.learned and not (learning or model.has_sampling):
+            raise InputError(
+                f"the model in {workspace.folder} was learned, and its settings have changed since; "
+                "bring it up to date with 'crom run --learn', or add a 'sampling' section to draw random samples"
+            )
+        if merged and not kept:
             log.warning("none of the earlier samples fit these settings; they stay until the new ones are complete")
-        return plan_for(workspace.model, earlier, workspace.discretisations)
+
+        def is_resumed(record: PlanRecord) -> bool:
+            *before, last = record.series
+            return bool(last.lesson and before == kept and last.pool == model.names) if learning else not last.lesson
+
+        waiting = [file for file in earlier[len(merged) :] if is_resumed(file.record)]
+        return kept_plan(model, [*merged, *waiting], workspace.discretisations)
 
 
-def _check_memory(plan: Plan, cells: int, processes: int) -> None:
+def check_sampling_memory(plan: Plan, cells: int, jobs: int) -> None:
     largest = max(part.space.unknowns.size for part in plan.discretisations.values())
-    check_memory(processes * full_order_size(cells * largest).bytes, "sampling", "lower --jobs or sampling.array")
+    check_memory(
+        jobs * Ranks().size * full_order_size(cells * largest).bytes,
+        "sampling",
+        "lower --jobs" + " or sampling.array" * (not plan.homework),
+    )
 
 
 def _begin(plan: Plan, journal: Journal, keys: list[Key]) -> list[Key]:

@@ -1,8 +1,12 @@
 """The full-order model on a case. It needs no training."""
 
+from collections.abc import Sequence
+
 from crom_cli.artifacts.result import Result
 from crom_cli.artifacts.workspace import Workspace
+from crom_cli.assembly.solution import Solution
 from crom_cli.config.load import CaseFile
+from crom_cli.config.model import ModelSettings
 from crom_cli.geometry.layout import layout_of
 from crom_cli.physics.flow.discretisation import Discretisation
 from crom_cli.physics.flow.expansion import NodalBasis
@@ -12,18 +16,26 @@ from crom_cli.simulation.answers import result_of
 from crom_cli.simulation.attempts import Cost, with_backflow_fallback
 from crom_cli.simulation.full_order import check_full_order_memory, solve_full_order
 from crom_cli.simulation.posed_case import PosedCase, pose
+from crom_cli.trust.mesh_error import mesh_error_of_solution
 
 
-def solve(workspace: Workspace, case: CaseFile) -> Result:
+def solve(workspace: Workspace, case: CaseFile, with_mesh_error: bool = False) -> Result:
     settings, (posed, parts) = workspace.model.settings, pose_on_meshes(workspace, case)
-    check_full_order_memory(posed.problem.grid, [part.space for part in parts])
-    components, cost = full_order_components(parts, plate_drag(settings)), Cost()
-    solution = with_backflow_fallback(
+    cost = Cost()
+    solution = solve_posed(settings, posed, parts, cost)
+    spaces = [part.space for part in parts]
+    mesh_error = mesh_error_of_solution(settings, solution, spaces) if with_mesh_error else None
+    return result_of(settings, posed, solution, list(map(NodalBasis, spaces)), cost, mesh_error=mesh_error)
+
+
+def solve_posed(settings: ModelSettings, case: PosedCase, parts: Sequence[Discretisation], cost: Cost) -> Solution:
+    check_full_order_memory(case.problem.grid, [part.space for part in parts])
+    components = full_order_components(parts, plate_drag(settings))
+    return with_backflow_fallback(
         lambda problem, persist: solve_full_order(problem, components, settings.solver, cost, persist),
-        posed.problem,
-        allowed=posed.settings.backflow == "auto",
+        case.problem,
+        allowed=case.settings.backflow == "auto",
     )
-    return result_of(settings, posed, solution, [NodalBasis(part.space) for part in parts], cost)
 
 
 def pose_on_meshes(workspace: Workspace, case: CaseFile) -> tuple[PosedCase, list[Discretisation]]:

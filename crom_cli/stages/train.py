@@ -6,6 +6,7 @@ from crom_cli.artifacts.basis import BasisFile
 from crom_cli.artifacts.snapshots import SnapshotsFile
 from crom_cli.artifacts.workspace import Workspace
 from crom_cli.training.nested_bases import check_mesh_size, check_snapshot_count, log_basis, train_basis
+from crom_cli.training.recipes import configured_recipe, learned_recipes
 
 log = logging.getLogger(__name__)
 
@@ -15,15 +16,19 @@ def train(workspace: Workspace) -> None:
 
 
 def train_from(workspace: Workspace, source: SnapshotsFile) -> BasisFile:
-    model, parts = workspace.model, source.plan().discretisations
-    snapshots = {name: source.snapshots(name) for name in model.names}
-    for name in model.names:
-        check_snapshot_count(model, name, snapshots[name].count, "has")
-        check_mesh_size(model, name, parts[name].space.unknowns)
+    model, plan = workspace.model, source.plan()
+    parts, snapshots = plan.discretisations, {name: source.snapshots(name) for name in model.names}
+    if plan.record.learned:
+        recipes = learned_recipes(plan, snapshots, model.settings.basis)
+    else:
+        recipes = {name: configured_recipe(model.settings.basis, name) for name in model.names}
+        for name in model.names:
+            check_snapshot_count(model, name, snapshots[name].count, "has")
+            check_mesh_size(model, name, parts[name].space.unknowns)
 
     bases = {}
     for name in model.names:
-        bases[name] = train_basis(name, parts[name], snapshots[name], model.settings.basis)
+        bases[name] = train_basis(parts[name], snapshots[name], recipes[name])
         log_basis(name, snapshots[name].count, bases[name])
 
     BasisFile.write(workspace.path("basis"), model, source, bases)

@@ -193,7 +193,6 @@ class Study:
 
     def estimate(self) -> None:
         """The scaling study's cases, and a quarter as many at twice the sampled inflow and at half the viscosity."""
-        self.built.require_reserve()
         model, rows = self.built.settings, []
         for size, count in zip(self.design.sizes, self.design.cases, strict=True):
             regimes = {

@@ -15,7 +15,7 @@ from crom_cli.simulation.built_model import BuiltModel
 from crom_cli.simulation.reduced_order import ReducedSolver
 from crom_cli.solvers.newton import NotConvergedError
 from crom_cli.study.held_out import References
-from crom_cli.trust.error_checks import estimate_error
+from crom_cli.trust.error_checks import assess
 
 
 class Trial(Record):
@@ -58,7 +58,7 @@ def _measure(solver: ReducedSolver, reference: Solution, with_estimate: bool) ->
     solver.check_memory(reference.problem.grid, CONFIGURED)
     try:
         solution = solver.solve(reference.problem, cost)
-        estimate = estimate_error(solver, solution) if with_estimate else None
+        estimate = assess(solver, solution).estimate if with_estimate else None
     except NotConvergedError:
         return Trial(converged=False)
     error = distance_to_full_order(reference, solution, solver.model.modes(CONFIGURED)).total

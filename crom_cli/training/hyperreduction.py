@@ -31,11 +31,18 @@ def eqp_tolerance(settings: ModelSettings, basis: Basis) -> float:
     return settings.eqp.tolerance or max(missing / (10 if settings.basis.inner_product == "energy" else 1), _FINEST_EQP)
 
 
-def fit_eqp(name: str, advection: QuadratureAdvection, basis: Basis, snapshots: Snapshots, tolerance: float) -> Eqp:
+def fit_eqp(
+    name: str,
+    advection: QuadratureAdvection,
+    basis: Basis,
+    snapshots: Snapshots,
+    tolerance: float,
+    weights: Array | None = None,
+) -> Eqp:
     quadrature = advection.quadrature
     fields = advection.fields(basis.modes.velocity[: basis.configured.unknowns.velocity_size])
     integrands, filled = np.empty((*quadrature.points.shape, snapshots.count)), 0
-    for block in snapshots.blocks(basis.modes.space.unknowns.velocity):
+    for block in snapshots.blocks(basis.modes.space.unknowns.velocity, weights):
         integrands[..., filled : filled + len(block)] = advection.integrand(block)
         filled += len(block)
     rule = empirical_quadrature(quadrature.weights, fields[0], integrands, tolerance)

@@ -11,13 +11,13 @@ from crom_cli.arrays import Array, Matrix
 from crom_cli.artifacts.basis import Basis, Extent, Level
 from crom_cli.artifacts.snapshots import Snapshots
 from crom_cli.config.load import ModelFile
-from crom_cli.config.model import BasisSettings, WantedSizes
 from crom_cli.physics.flow.discretisation import Discretisation
 from crom_cli.physics.flow.expansion import Modes
 from crom_cli.physics.flow.fields import Unknowns, pressure_of
 from crom_cli.reduction.levels import CONFIGURED, level_scale
-from crom_cli.reduction.pod import missing_energy, mode_count, orthonormalise, pod
+from crom_cli.reduction.pod import missing_energy, orthonormalise, pod
 from crom_cli.reduction.supremizer import supremizers
+from crom_cli.training.recipes import Recipe
 from crom_cli.trust.coverage import novelty
 
 log = logging.getLogger(__name__)
@@ -42,56 +42,56 @@ def check_mesh_size(model: ModelFile, name: str, full: Unknowns) -> None:
         raise model.document.error(("basis",), f"is too large for the mesh of '{name}'; lower it, or refine the mesh")
 
 
-def train_basis(name: str, part: Discretisation, snapshots: Snapshots, settings: BasisSettings) -> Basis:
-    space, full, wanted = part.space, part.space.unknowns, settings.sizes(name)
+def train_basis(part: Discretisation, snapshots: Snapshots, recipe: Recipe) -> Basis:
+    space, full = part.space, part.space.unknowns
     velocity_gram, pressure_gram = (
-        part.energy[field, field] if settings.inner_product == "energy" else None
-        for field in (full.velocity, full.pressure)
+        part.energy[field, field] if recipe.in_energy else None for field in (full.velocity, full.pressure)
     )
-    images = space.symmetry_maps() if settings.symmetry else []
-    velocities = partial(_with_images, snapshots, full.velocity, images)
+    images = [recipe.image_weight * image for image in space.symmetry_maps()] if recipe.image_weight else []
+    velocities = partial(_with_images, snapshots, full.velocity, images, recipe.weights)
     constants = space.pieces[:, full.pressure].astype(float)
     means = constants * pressure_of(part.integrals)[full.pressure]
     means /= means.sum(axis=1, keepdims=True)
 
     def pressures() -> Iterator[Array]:
-        return (block - block @ means.T @ constants for block in _with_images(snapshots, full.pressure, images))
+        return (
+            block - block @ means.T @ constants
+            for block in _with_images(snapshots, full.pressure, images, recipe.weights)
+        )
 
     def scaled(blocks: Blocks) -> Blocks:
-        return (lambda: map(_normalised, blocks())) if settings.normalize else blocks
+        return (lambda: map(_normalised, blocks())) if recipe.normalize else blocks
 
     on_velocity, on_pressure = space.pieces[:, full.velocity], space.pieces[:, full.pressure]
     velocity_pod, velocity_values = _pod_by_piece(
-        scaled(velocities), wanted.velocity, velocity_gram, on_velocity, lambda size: size // 2
+        scaled(velocities), recipe.velocity_count, velocity_gram, on_velocity, lambda size: size // 2
     )
     pressure_pod, pressure_values = _pod_by_piece(
-        scaled(pressures), wanted.pressure, pressure_gram, on_pressure, lambda size: size - 1
+        scaled(pressures), recipe.pressure_count, pressure_gram, on_pressure, lambda size: size - 1
     )
     pressure_modes = orthonormalise(np.column_stack([constants.T, pressure_pod]), pressure_gram)
     room = Level(velocity_pod.shape[1], *[pressure_modes.shape[1]] * 2)
-    levels = _levels(_configured(wanted, velocity_values, pressure_values), room, settings.reserve, len(constants))
+    levels = _levels(recipe.configured(velocity_values, pressure_values), room, recipe.reserve, len(constants))
     enrichment = supremizers(part.divergence, pressure_modes[:, : levels[-1].supremizers], velocity_gram)
     columns, is_pod = _interleaved(levels, velocity_pod, enrichment)
     velocity_modes = orthonormalise(columns, velocity_gram)
 
     configured = slice(levels[CONFIGURED].unknowns.velocity_size)
     dual = velocity_modes[:, configured] if velocity_gram is None else velocity_gram @ velocity_modes[:, configured]
+    if recipe.is_typical is None:
+        coefficients = np.concatenate([block @ dual for block in velocities()])
+    else:
+        coefficients = np.concatenate([block @ dual for block in snapshots.blocks(full.velocity)])[recipe.is_typical]
     return Basis(
         Modes(space, velocity_modes.T, pressure_modes[:, : levels[-1].pressure].T),
         levels,
         {"velocity": velocity_values, "pressure": pressure_values},
-        _extent(np.concatenate([block @ dual for block in velocities()]), is_pod[configured]),
+        _extent(coefficients, is_pod[configured], recipe.least_spread),
     )
 
 
-def _configured(wanted: WantedSizes, velocity_values: Array, pressure_values: Array) -> Level:
-    pressure = mode_count(pressure_values, wanted.pressure) + (wanted.pressure < 1)  # a count includes the constant
-    extra = pressure if wanted.supremizers is None else wanted.supremizers
-    return Level(mode_count(velocity_values, wanted.velocity), pressure, extra)
-
-
 def _pod_by_piece(
-    blocks: Blocks, size: float, gram: Matrix | None, pieces: Array, most: Callable[[int], int]
+    blocks: Blocks, wanted: Callable[[Array], int], gram: Matrix | None, pieces: Array, most: Callable[[int], int]
 ) -> tuple[Array, Array]:
     """A POD of each piece of the fluid, merged by singular value, so that flow in one cannot leak into another.
 
@@ -101,7 +101,7 @@ def _pod_by_piece(
     for piece in map(np.flatnonzero, pieces):
         vectors, found = pod(
             lambda piece=piece: (block[:, piece] if len(pieces) > 1 else block for block in blocks()),  # type: ignore[misc]
-            partial(mode_count, size=size),
+            wanted,
             None if gram is None else gram[piece][:, piece],
         )
         count = min(len(found), most(len(piece)))
@@ -133,14 +133,14 @@ def _interleaved(levels: list[Level], pod_modes: Array, enrichment: Array) -> tu
     return np.hstack(columns), is_pod
 
 
-def _extent(coefficients: Array, is_pod: list[bool]) -> Extent:
+def _extent(coefficients: Array, is_pod: list[bool], least: float) -> Extent:
     spread = np.sqrt((coefficients**2).mean(axis=0))
-    spread = np.where(is_pod, np.maximum(spread, 1e-6 * spread.max()), np.inf)
+    spread = np.where(is_pod, np.maximum(spread, least * spread.max()), np.inf)
     return Extent(spread, float(novelty(coefficients, spread).max()))
 
 
-def _with_images(snapshots: Snapshots, field: slice, images: list[Matrix]) -> Iterator[Array]:
-    for block in snapshots.blocks(field):
+def _with_images(snapshots: Snapshots, field: slice, images: list[Matrix], weights: Array | None) -> Iterator[Array]:
+    for block in snapshots.blocks(field, weights):
         yield block
         yield from ((image[field, field] @ block.T).T for image in images)
 

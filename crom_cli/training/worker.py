@@ -5,7 +5,7 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -14,7 +14,6 @@ from pathlib import Path
 
 from crom_cli.artifacts.journal import Journal, Sample
 from crom_cli.artifacts.plan import Key, Plan, PlanFile
-from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.solution import States
 from crom_cli.config.model import SolverSettings
 from crom_cli.errors import ComputationError, CromError
@@ -24,12 +23,14 @@ from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.full_order import solve_full_order
 from crom_cli.solvers.newton import NotConvergedError
 from crom_cli.solvers.ranks import Ranks
+from crom_cli.training.patch_problems import Draw, patch_draws
 from crom_cli.training.random_cases import training_problems
 
 log = logging.getLogger(__name__)
 
 # A thousand times finer than the richest basis resolves; and a new draw is cheaper than a long struggle.
 SAMPLE_SOLVER = SolverSettings(tolerance=1e-6, max_iterations=15)
+_PATCH_SOLVER = SolverSettings(tolerance=3e-5, max_iterations=15)
 DRAWS_SOLVED = 20  # for one sample, at most
 _CHUNK_SECONDS = 2.0  # the most work that a kill can lose, beside the sample in hand
 
@@ -42,12 +43,14 @@ class Worker:
         self._footprints = [component.footprint for component in self._components]
 
     def solve(self, key: Key) -> Sample:
-        problems = training_problems(self._model, key, self.plan.shares(key[0]), self._footprints)
-        for replaced, problem in enumerate(islice(problems, DRAWS_SOLVED)):
+        for replaced, draw in enumerate(islice(self._draws(key), DRAWS_SOLVED)):
             try:
-                states = self._steady_states(problem)
+                states = self._steady_states(draw, _PATCH_SOLVER if draw.guess else SAMPLE_SOLVER)
             except NotConvergedError as failure:
-                log.warning("sample %d did not converge, and is replaced by a new draw: %s", key[1], failure)
+                level = (
+                    logging.DEBUG if self.plan.series[key[0]].lesson else logging.WARNING
+                )  # the user chose no lesson
+                log.log(level, "sample %d did not converge, and is replaced by a new draw: %s", key[1], failure)
                 continue
             return Sample(key, replaced, {self._names[index]: state for index, state in states.items()})
         raise ComputationError(
@@ -55,11 +58,20 @@ class Worker:
             "sampling.body_force or sampling.solid, raise the viscosity, or see that the inlets have a way out"
         )
 
-    def _steady_states(self, problem: Problem) -> States:
-        solve = partial(
-            solve_full_order, components=self._components, settings=SAMPLE_SOLVER, ranks=Ranks(together=False)
-        )
-        if problem.inertia and problem.boundary_pressure.any():
+    def _draws(self, key: Key) -> Iterator[Draw]:
+        if self.plan.series[key[0]].lesson:
+            assert self.plan.homework
+            patch = self.plan.homework.patches[key[1]]
+            return patch_draws(self._model, self.plan.homework.designs[patch.design], patch, key, self._components)
+        problems = training_problems(self._model, key, self.plan.shares(key[0]), self._footprints)
+        return (Draw(problem, None) for problem in problems)
+
+    def _steady_states(self, draw: Draw, settings: SolverSettings) -> States:
+        problem, alone = draw.problem, Ranks(together=False)
+        solve = partial(solve_full_order, components=self._components, settings=settings, ranks=alone, guess=draw.guess)
+        if problem.inertia and (
+            problem.boundary_pressure.any() or (draw.guess and not problem.stable_backflow and problem.grid.has_outflow)
+        ):
             # Fluid that enters by pressure can run away. A case would then fall back on the stable condition too.
             with suppress(NotConvergedError):
                 return solve(problem, cost=Cost(), persist=False).states

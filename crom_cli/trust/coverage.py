@@ -5,6 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from crom_cli.arrays import Array
+from crom_cli.artifacts.lessons import KnownDevice
+from crom_cli.artifacts.provenance import fingerprint
+from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.solution import Solution
 from crom_cli.config.model import ModelSettings
 from crom_cli.geometry.grid import Kind
@@ -18,11 +21,42 @@ from crom_cli.simulation.posed_case import PosedCase
 FAR_OUTSIDE = 1.5  # times the most unusual training snapshot
 # Among hundreds of cells, a few pass the largest of hundreds of snapshots by chance, with no more error than the rest.
 _STRAY_SHARE, _STRAY_NOVELTY = 0.01, 3.0
+_LIKE_DRIVE = 0.3  # of a learned one
 _ROUND_OFF = 1 + 1e-9
 
 
-def untrained_features(model: ModelSettings, case: PosedCase) -> list[str]:
-    """Each thing in the case that no sample had, with the setting that would add it."""
+def known_device(problem: Problem) -> KnownDevice:
+    grid = problem.grid
+    housing = [(item.side.name, item.first, item.stop, item.type) for item in grid.stretches]
+    solid = np.flatnonzero(grid.layout == SOLID_CELL).tolist()
+    mean = () if problem.mean_velocity is None else problem.mean_velocity
+    drives = (problem.inlet_velocities, problem.boundary_pressure, problem.body_force, mean)
+    return KnownDevice(
+        outline=fingerprint(grid.layout.shape, solid, housing, problem.inertia),
+        drives=[np.ravel(drive).tolist() for drive in drives],
+    )
+
+
+def untrained_features(model: BuiltModel, case: PosedCase) -> list[str]:
+    """Each thing in the case that no sample had, with what would add it."""
+    learned, device = model.rom.record.learned, known_device(case.problem)
+    alike = [known for known in (learned.devices if learned else ()) if known.outline == device.outline]
+    if any(not case.problem.inertia or _has_like_drives(known, device) for known in alike):
+        return []
+    if not learned or learned.has_random_samples:
+        return _unsampled_features(model.settings, case)
+    other = "another flow rate, viscosity or drive" if alike else "devices of another size, outline or housing"
+    return [f"the model was learned for {other}; check it with --estimate, or add it with 'crom run --learn'"]
+
+
+def _has_like_drives(known: KnownDevice, device: KnownDevice) -> bool:
+    return all(
+        len(then) == len(now) and np.linalg.norm(np.subtract(now, then)) <= _LIKE_DRIVE * np.linalg.norm(then)
+        for then, now in zip(known.drives, device.drives, strict=True)
+    )
+
+
+def _unsampled_features(model: ModelSettings, case: PosedCase) -> list[str]:
     sampling, grid, pattern = model.sampling, case.problem.grid, pattern_of(model)
     found = list(dict.fromkeys(_untrained_drives(model, case)))
     kinds, is_divided = grid.kind[grid.is_bounded], "ports" in grid.housing.values()

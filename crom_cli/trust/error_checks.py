@@ -1,25 +1,33 @@
-"""A prediction's error: estimated from the next level of the basis, or measured against the full-order model."""
+"""A prediction's error: estimated from the full-order residual, or measured against the full-order model."""
 
 import logging
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
+
+from crom_cli.assembly.reduced_response import ReducedResponse
 from crom_cli.assembly.solution import Solution
 from crom_cli.errors import ComputationError
-from crom_cli.output.distance import distance_to_full_order, nested_distance
+from crom_cli.output.distance import distance_to_full_order
 from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.simulation.answers import Comparison, Estimate
 from crom_cli.simulation.attempts import Cost, with_backflow_fallback
 from crom_cli.simulation.built_model import BuiltModel
 from crom_cli.simulation.full_order import solve_full_order
 from crom_cli.simulation.reduced_order import ReducedSolver
+from crom_cli.solvers.failures import SingularMatrixError, explained_failures
 from crom_cli.solvers.newton import NotConvergedError
+from crom_cli.trust.corrected_flow import ANY_SIZE, Band, CorrectedFlow, Correction
 
 log = logging.getLogger(__name__)
 
-_ESTIMATE_TOLERANCE = 3e-4  # the richer solve has only to be closer than the error that it measures
+_ACCURACY = 0.15  # which leaves the estimate within about 5% of the error
 _COMPARISON_TOLERANCE = 1e-7
+_LEARN = "learn this case, with 'crom run --learn'"
 
 
 @dataclass(frozen=True)
@@ -29,59 +37,93 @@ class Checks:
     compare: bool = False
     estimate: bool = False
     tolerance: float | None = None
+    mesh_error: bool = False
+
+    @property
+    def need_correction(self) -> bool:
+        return bool(self.estimate or self.tolerance or self.mesh_error)
 
 
-def estimate_error(solver: ReducedSolver, solution: Solution) -> Estimate:
-    """The distance from a solution at the configured level to the same flow at the next."""
-    cost, tolerance = Cost(), solver.settings.tolerance or _ESTIMATE_TOLERANCE
-    with _solving_richer():
-        richer = solver.refine(solution.problem, CONFIGURED + 1, solution, cost, tolerance)
-    return Estimate(nested_distance(richer, solution), cost.seconds)
+@dataclass(frozen=True)
+class Assessment:
+    """A solution at one level of the basis, with its correction."""
+
+    level: int
+    correction: Correction
+    estimate: Estimate
+
+    @property
+    def solution(self) -> Solution:
+        return self.correction.flow.reduced
+
+    def meets(self, tolerance: float) -> bool:
+        return self.estimate.is_settled and self.estimate.distance.worst <= tolerance
+
+
+class Assessed(NamedTuple):
+    found: Assessment
+    cost: Cost  # of its solve
+
+
+def assess(solver: ReducedSolver, solution: Solution, level: int = CONFIGURED, band: Band = ANY_SIZE) -> Assessment:
+    """An error outside the `band` is estimated only roughly."""
+    from crom_cli.trust.defect_correction import corrected  # late, as it brings SciPy
+
+    start, model = time.perf_counter(), solver.model
+    with responding(solver, solution, level) as response:
+        flow = CorrectedFlow.uncorrected(solution, model.modes(level), model.full_order)
+        found = corrected(flow, response, _ACCURACY, band)
+    distance = found.flow.size_of(found.flow.corrections)
+    return Assessment(level, found, Estimate(distance, time.perf_counter() - start, found.is_settled))
+
+
+@contextmanager
+def responding(solver: ReducedSolver, solution: Solution, level: int) -> Iterator[ReducedResponse]:
+    try:
+        with explained_failures(), closing(solver.response(solution, level)) as response:
+            yield response
+    except (SingularMatrixError, np.linalg.LinAlgError):
+        raise NotConvergedError(
+            f"the error cannot be estimated, as a Jacobian is singular; do not trust the prediction, and {_LEARN}"
+        ) from None
 
 
 def meet_tolerance(
     solver: ReducedSolver, solution: Solution, tolerance: float, cost: Cost, untrained: list[str]
-) -> tuple[Solution, int, Estimate]:
-    """Climb the levels until the next one confirms every field's error. Returns the solution there, and its level."""
+) -> Assessment:
+    """Climb the levels until every field's error is within the tolerance."""
     model, problem = solver.model, solution.problem
-    for level in range(CONFIGURED, model.top_level):
-        solved = cost.unknowns, cost.flops
-        solver.check_memory(problem.grid, level + 1)
-        with _solving_richer():
-            richer = solver.refine(problem, level + 1, solution, cost, min(solver.tolerance, max(tolerance / 10, 1e-5)))
-        distance = nested_distance(richer, solution)
-        worst, modes = max(distance.total.values()), model.largest(level).velocity
-        log.info("with %d velocity modes the estimated error is %.2g%%", modes, 100 * worst)
-        if worst <= tolerance:
-            cost.unknowns, cost.flops = solved
-            return solution, level, Estimate(distance, seconds=None)
-        solution = richer
+    for level in range(CONFIGURED, model.top_level + 1):
+        if level > CONFIGURED:
+            solver.check_memory(problem.grid, level, corrected=True)
+            accuracy = min(solver.tolerance, max(tolerance / 10, 1e-5))
+            try:
+                solution = solver.refine(problem, level, solution, cost, accuracy)
+            except NotConvergedError as failure:
+                raise NotConvergedError(f"the richer model did not converge: {failure}; {_LEARN}") from None
+        found, modes = assess(solver, solution, level), model.largest(level).velocity
+        log.info("with %d velocity modes the estimated error is %.2g%%", modes, 100 * found.estimate.distance.worst)
+        if found.meets(tolerance):
+            return found
+    error = f"is {found.estimate.distance.worst:.2g}" if found.estimate.is_settled else "cannot be estimated"
     raise ComputationError(
-        f"the tolerance {tolerance:g} was not met: the least error that this model can confirm is {worst:.2g}, "
-        f"with {modes} velocity modes. What would help: {'; '.join(_advice(model, untrained))}"
+        f"the tolerance {tolerance:g} was not met: with all {modes} velocity modes of this model, the error "
+        f"{error}. What would help: {'; '.join(_advice(model, untrained))}"
     )
 
 
 def _advice(model: BuiltModel, untrained: list[str]) -> Iterator[str]:
-    yield from (f"train for this case: {item}" for item in untrained)
+    yield _LEARN
+    if model.rom.record.learned:
+        return
+    yield from (f"or train for it: {item}" for item in untrained)
     if model.top_level < len(model.levels) - 1:
-        yield "raise sampling.samples, as the snapshots support no richer basis"
+        yield "or raise sampling.samples, as the snapshots support no richer basis"
     else:
         yield (
-            f"raise basis.velocity to {model.largest(-1).velocity} or more, "
+            f"or raise basis.velocity to {model.largest(-1).velocity} or more, "
             "and the other sizes in step (this needs no new samples)"
         )
-        yield "if that stalls, raise sampling.samples or sampling.array"
-
-
-@contextmanager
-def _solving_richer() -> Iterator[None]:
-    try:
-        yield
-    except NotConvergedError as failure:
-        raise NotConvergedError(
-            f"the richer model did not converge, so the prediction should not be trusted either: {failure}"
-        ) from None
 
 
 def compare(model: BuiltModel, solution: Solution, level: int) -> Comparison:

@@ -29,7 +29,7 @@ class QuadratureAdvection:
         return self.quadrature.integrate(values.reshape(len(values), -1)).reshape(-1, values.shape[-1]).T
 
     def residual(self, velocities: Array) -> Array:
-        return self.integrate(self.integrand(velocities))
+        return np.array([self.quadrature.self_advection(row.reshape(self._nodes, -1)).ravel() for row in velocities])
 
     def jacobian(self, velocities: Array) -> Array:
         """Nodes a and b get the d × d block ∫ φa φb ∇u + I ∫ φa u·∇φb."""

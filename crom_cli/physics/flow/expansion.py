@@ -40,6 +40,13 @@ class Modes(NodalBasis):
             coefficients[:, own.velocity] @ self.velocity, coefficients[:, own.pressure] @ self.pressure
         )
 
+    def tested(self, residuals: Array) -> Array:
+        """The transpose of `states`: each row of full-order residuals, tested with the modes."""
+        full = self.space.unknowns
+        return self.unknowns.state(
+            residuals[:, full.velocity] @ self.velocity.T, residuals[:, full.pressure] @ self.pressure.T
+        )
+
     def sample(self, at: Located, coefficients: Array) -> Array:
         if len(coefficients) < len(self.velocity) / 3:  # cheaper than evaluating every mode
             return super().sample(at, coefficients)

@@ -1,0 +1,26 @@
+"""How a solved reduced flow changes when sources are added to its cells' equations."""
+
+from crom_cli.assembly.condensed import CondensedSystem
+from crom_cli.assembly.solution import Solution, States
+
+
+class ReducedResponse:
+    """It holds a factorisation until it is closed."""
+
+    def __init__(self, system: CondensedSystem, solution: Solution) -> None:
+        self._system, self._strength = system, float(solution.problem.inertia)
+        self._state = system.state_from(solution)
+        self._residual = system.residual(self._state, self._strength)
+        self._states = system.solution(self._state).states
+        self._inverse = system.factorise(self._state, self._strength)
+
+    def to(self, sources: States) -> States:
+        """−J⁻¹ r, for residuals r of the cells that are tested with their modes."""
+        system = self._system
+        system.set_sources(sources)
+        step = self._inverse(self._residual - system.residual(self._state, self._strength))
+        changed = system.solution(self._state + step).states
+        return {index: changed[index] - states for index, states in self._states.items()}
+
+    def close(self) -> None:
+        self._system.solver.close()

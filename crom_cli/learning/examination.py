@@ -1,0 +1,115 @@
+"""How well a model predicts a case, and the designs near it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from crom_cli.artifacts.lessons import Design
+from crom_cli.assembly.drives import why_at_rest
+from crom_cli.assembly.problem import Problem
+from crom_cli.errors import ComputationError
+from crom_cli.geometry.stretches import IllPosedError
+from crom_cli.reduction.levels import CONFIGURED
+from crom_cli.simulation.attempts import Cost, with_backflow_fallback
+from crom_cli.simulation.posed_case import PosedCase
+from crom_cli.simulation.reduced_order import ReducedSolver
+from crom_cli.training.designs import as_solved, design_of, problem_of_design, with_swaps
+from crom_cli.trust.corrected_flow import ANY_SIZE, LARGE_ARRAY
+from crom_cli.trust.error_checks import Assessment, assess
+
+_NEARBY_ALLOWANCE = 1.4  # times the tolerance; others than those examined should then stay within twice it
+_NEARBY_CELLS, _MOST_NEARBY = 120, 8  # examined for each case
+_NEARBY_SCALES = (1.25, 0.8)
+_NEARBY_SWAPS = 0.1
+_RETREATS = (1.0, 0.6, 0.3, 0.1, 0.01)  # of the drive, until the model finds a flow
+_ROUGH = 1.7  # one sweep gives an error to within this factor
+_USELESS = 0.6  # an error
+
+
+@dataclass(frozen=True)
+class Examined:
+    design: Design  # as it was solved
+    found: Assessment
+    cost: Cost
+    allowance: float  # its error may be this times the tolerance
+
+    @property
+    def error(self) -> float:
+        return self.found.estimate.distance.worst
+
+
+@dataclass(frozen=True)
+class Exam:
+    """Of one case."""
+
+    case: PosedCase
+    own: Examined | None  # with a weaker drive if `failure`; None if even that failed
+    failure: str | None  # why there is no flow at the full drive
+    nearby: list[Examined]
+
+    @property
+    def error(self) -> float:
+        return np.inf if self.failure or not self.own else self.own.error
+
+    @property
+    def examined(self) -> list[Examined]:
+        return [self.own, *self.nearby] if self.own else []
+
+    @property
+    def nearby_error(self) -> float:
+        return max((item.error for item in self.nearby), default=0.0)
+
+    def shortfall(self, tolerance: float) -> float:
+        """At most 1 once nothing is left to learn."""
+        return max(self.error, self.nearby_error / _NEARBY_ALLOWANCE) / tolerance
+
+
+def examine(solver: ReducedSolver, case: PosedCase, tolerance: float, seed: int) -> Exam:
+    """The designs near a large device wait until its own error is within the tolerance."""
+    model, design, failure = solver.model, design_of(case), None
+    grid, footprints = case.problem.grid, case.problem.passages.footprints
+    solver.check_memory(grid, CONFIGURED, corrected=True)
+    for scale in _RETREATS if case.problem.inertia else _RETREATS[:1]:
+        weaker = replace(design, scale=scale)
+        try:
+            problem = case.problem if scale == 1 else problem_of_design(model.settings, weaker, footprints)
+            own = _examined(solver, weaker, problem, tolerance)
+        except ComputationError as error:
+            if isinstance(error, MemoryError):
+                raise
+            failure = failure or str(error)
+            continue
+        count = min(_NEARBY_CELLS // grid.size, _MOST_NEARBY)
+        count = 0 if failure or case.problem.is_at_rest else max(count, own.error <= tolerance)
+        return Exam(case, own, failure, list(_nearby(solver, case, design, count, tolerance, seed)))
+    return Exam(case, None, failure, [])
+
+
+def _examined(
+    solver: ReducedSolver, design: Design, problem: Problem, tolerance: float, allowance: float = 1.0
+) -> Examined:
+    may_fall_back, cost, band = design.case["backflow"] == "auto", Cost(), ANY_SIZE
+    solution = with_backflow_fallback(lambda posed, persist: solver.solve(posed, cost, persist), problem, may_fall_back)
+    if problem.grid.size > LARGE_ARRAY:  # only an error that is reported has to be known well
+        band = (allowance > 1) * allowance * tolerance / _ROUGH, allowance * tolerance * _ROUGH
+    found = assess(solver, solution, band=band)
+    if not found.estimate.is_settled or (problem.inertia and found.estimate.distance.total["velocity"] > _USELESS):
+        raise ComputationError("the reduced model's flow is not near one of the full-order model")
+    return Examined(as_solved(design, solution.problem), found, cost, allowance)
+
+
+def _nearby(
+    solver: ReducedSolver, case: PosedCase, design: Design, count: int, tolerance: float, seed: int
+) -> Iterator[Examined]:
+    """Each has another flow rate and other cells. One that has no flow says nothing of the model."""
+    grid, components, random = case.problem.grid, len(solver.model.names), np.random.default_rng(seed)
+    for number in range(count):
+        cells = random.permutation(grid.size)[: max(1, round(_NEARBY_SWAPS * grid.size))]
+        others = (grid.component[cells] + 1 + random.integers(max(components - 1, 1), size=len(cells))) % components
+        varied = replace(with_swaps(design, cells, others), scale=_NEARBY_SCALES[number % len(_NEARBY_SCALES)])
+        with suppress(IllPosedError, ComputationError):
+            problem = problem_of_design(solver.model.settings, varied, case.problem.passages.footprints)
+            if not why_at_rest(problem):
+                yield _examined(solver, varied, problem, tolerance, _NEARBY_ALLOWANCE)

@@ -1,0 +1,53 @@
+"""Where in a device to sample."""
+
+import heapq
+from collections.abc import Iterator
+
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.geometry.grid import Grid
+
+LARGEST_SOLVE = 16  # cells; a device that is no larger is its own patch
+_PATCH_CELLS = 9
+_EVENLY = 0.25  # the share of the chance that is the same for all cells
+_ONCE_COVERED = 0.15  # what is left of a cell's chance
+
+
+def patch_size(grid: Grid) -> int:
+    return grid.size if grid.size <= LARGEST_SOLVE else _PATCH_CELLS
+
+
+def patches_by_need(grid: Grid, need: Array, random: np.random.Generator) -> Iterator[Array]:
+    """The cells of one patch after another, each around a cell that is drawn by its `need` (cells,)."""
+    chances = need / (need.sum() or 1) * (1 - _EVENLY) + _EVENLY / grid.size
+    while True:
+        chances /= chances.sum()
+        cells = _around(grid, int(random.choice(grid.size, p=chances)), chances)
+        chances[cells] *= _ONCE_COVERED
+        yield cells
+
+
+def rarity(grid: Grid) -> Array:
+    """A need that is the same for each kind of cell, by its component and what lies at its sides: (cells,)."""
+    _, kind, counts = np.unique(
+        np.column_stack([grid.component, grid.kind]), axis=0, return_inverse=True, return_counts=True
+    )
+    return 1 / counts[kind.ravel()]
+
+
+def _around(grid: Grid, centre: int, chances: Array) -> Array:
+    """The nearest cells that join it, and among equally near ones the neediest. In rising order."""
+    if grid.size <= LARGEST_SOLVE:
+        return np.arange(grid.size)
+    found: list[int] = []
+    front, seen = [(0, 0.0, centre, (0,) * grid.box.dimension)], {centre}
+    while front and len(found) < _PATCH_CELLS:
+        _, _, cell, offset = heapq.heappop(front)
+        found.append(cell)
+        for neighbour, normal in zip(grid.neighbour[cell].tolist(), grid.box.normals, strict=True):
+            if neighbour >= 0 and neighbour not in seen:
+                seen.add(neighbour)
+                step = normal + offset
+                heapq.heappush(front, (int(step @ step), -chances[neighbour], neighbour, tuple(step.tolist())))
+    return np.sort(found)

@@ -1,0 +1,116 @@
+"""Train on the user's own cases: predict, sample where that is wrong, train again, and so on to a tolerance."""
+
+import logging
+import shutil
+from collections.abc import Callable, Sequence
+from contextlib import closing, nullcontext
+from dataclasses import replace
+
+from crom_cli.artifacts.lessons import Fineness
+from crom_cli.artifacts.plan import Plan
+from crom_cli.artifacts.rom import RomFile
+from crom_cli.artifacts.workspace import Stale, Workspace
+from crom_cli.config.load import CaseFile
+from crom_cli.learning.examination import Exam, examine
+from crom_cli.learning.patches import LARGEST_SOLVE
+from crom_cli.learning.rounds import Rounds
+from crom_cli.learning.sizing import first_fineness, next_fineness
+from crom_cli.learning.syllabus import Syllabus
+from crom_cli.runtime.atomic_files import atomic_file
+from crom_cli.runtime.locks import locked
+from crom_cli.runtime.mpi_launch import is_first_rank
+from crom_cli.runtime.progress import quietly
+from crom_cli.simulation.attempts import Cost
+from crom_cli.simulation.built_model import BuiltModel
+from crom_cli.simulation.posed_case import PosedCase
+from crom_cli.simulation.reduced_order import ReducedSolver
+from crom_cli.solvers.ranks import Ranks
+from crom_cli.stages.run import train_and_build
+from crom_cli.stages.sample import check_sampling_memory, current_plan, sample_plan
+from crom_cli.stages.solve import pose_on_meshes, solve_posed
+from crom_cli.trust.error_checks import Assessed
+
+log = logging.getLogger(__name__)
+
+DEFAULT_TOLERANCE = 0.01
+Opener = Callable[[RomFile], BuiltModel]
+
+
+def learn(
+    workspace: Workspace, cases: Sequence[tuple[str, CaseFile]], tolerance: float, jobs: int, opened: Opener
+) -> tuple[BuiltModel, list[Assessed]]:
+    """Returns the model, and its solution of each case if the last round gave those."""
+    rounds = Rounds(workspace.path("rom"), [name for name, _ in cases], tolerance)
+    posed = [pose_on_meshes(workspace, case)[0] for _, case in cases]
+    for doubt in dict.fromkeys(doubt for case in posed for doubt in case.warnings):  # before the wait, as well as after
+        log.warning("%s", doubt)
+    with locked(workspace.folder, ".learning") if is_first_rank() else nullcontext(), closing(rounds):
+        Ranks().barrier()
+        plan, rom = current_plan(workspace, learning=True), workspace.find(RomFile)
+        while True:
+            with quietly():
+                if isinstance(rom, Stale) or plan.homework or rounds.count:
+                    plan = _with_first_lesson(workspace, plan, posed, tolerance) if plan.unsampled else plan
+                    rom, plan = _trained(workspace, plan, jobs), replace(plan, homework=None)
+                model = opened(rom)
+                solver = ReducedSolver(model, model.settings.solver)
+                exams = [examine(solver, case, tolerance, len(plan.series)) for case in posed]
+            if rounds.is_last(exams, rom.record.learned.samples if rom.record.learned else len(plan.keys()), model):
+                break
+            if plan.unsampled:
+                _keep_earlier_model(workspace)
+            # A model that lacks the last lesson is trained on that first.
+            if plan.unsampled or rom.record.learned == plan.record.learned:
+                plan = _with_next_lesson(plan, exams, solver, tolerance, rounds.effort)
+    if any(exam.shortfall(tolerance) > 1 for exam in exams):  # so an earlier round's model may have been restored
+        return opened(workspace.require(RomFile)), []
+    return model, [Assessed(exam.own.found, exam.own.cost) for exam in exams if exam.own]
+
+
+def _trained(workspace: Workspace, plan: Plan, jobs: int) -> RomFile:
+    check_sampling_memory(plan, LARGEST_SOLVE, jobs)
+    sample_plan(workspace, plan, jobs)
+    workspace.exclusively(train_and_build)
+    return workspace.require(RomFile)
+
+
+def _keep_earlier_model(workspace: Workspace) -> None:
+    kept = workspace.path("rom-before-learning")
+    log.warning(
+        "the samples of %s are gone, so the new model will know only these cases; it is kept as %s",
+        workspace.path("rom"),
+        kept,
+    )
+    if is_first_rank():
+        with workspace.path("rom").open("rb") as source, atomic_file(kept) as file:
+            shutil.copyfileobj(source, file)
+
+
+def _syllabus(plan: Plan, cases: Sequence[PosedCase]) -> Syllabus:
+    return Syllabus(cases, len(plan.discretisations), len(plan.series))
+
+
+def _with_first_lesson(workspace: Workspace, plan: Plan, cases: Sequence[PosedCase], tolerance: float) -> Plan:
+    syllabus = _syllabus(plan, cases)
+    for case in cases:
+        if case.problem.grid.size <= LARGEST_SOLVE and not case.problem.is_at_rest:
+            parts = list(plan.discretisations.values())
+            syllabus.begin_solved(case, solve_posed(workspace.model.settings, case, parts, Cost()))
+        else:
+            syllabus.begin_blind(case)
+    return plan.with_lesson(*syllabus.lesson(_fineness(plan, tolerance)))
+
+
+def _with_next_lesson(
+    plan: Plan, exams: Sequence[Exam], solver: ReducedSolver, tolerance: float, effort: float
+) -> Plan:
+    syllabus = _syllabus(plan, [exam.case for exam in exams])
+    for exam in exams:
+        if exam.shortfall(tolerance) > 1 or plan.unsampled:
+            syllabus.follow(exam, effort)
+    fineness = next_fineness(_fineness(plan, tolerance), exams, solver, list(plan.discretisations.values()), tolerance)
+    return plan.with_lesson(*Ranks().gather(syllabus.lesson(fineness))[0])
+
+
+def _fineness(plan: Plan, tolerance: float) -> Fineness:
+    return plan.record.learned.fineness if plan.record.learned else first_fineness(tolerance)
