@@ -10,10 +10,9 @@ from typing import Any
 
 import click
 
-from crom_cli.runtime.mpi_launch import is_first_rank
+from crom_cli.runtime.mpi_launch import THREAD_VARIABLES, is_first_rank
 
 PATH = click.Path(path_type=Path)
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 model_argument = click.argument("model", type=PATH)
 workdir_option = click.option("--workdir", type=PATH, help="Folder of the artifacts.  [default: runs/<MODEL's stem>]")
@@ -36,7 +35,7 @@ def command(example: str) -> Callable[[Callable[..., None]], click.Command]:
         @functools.wraps(function)
         def prepared(settings: tuple[str, ...], threads: int, quiet: bool, verbose: bool, **arguments: Any) -> None:
             # BLAS libraries read these as they load, which is after this point.
-            os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
+            os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
             log = logging.getLogger("crom_cli")
             log.handlers, log.propagate = [_PlainLog()], False
             level = logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO

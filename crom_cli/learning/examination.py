@@ -20,12 +20,12 @@ from crom_cli.trust.corrected_flow import ANY_SIZE, LARGE_ARRAY
 from crom_cli.trust.error_checks import Assessment, assess
 
 _NEARBY_ALLOWANCE = 1.4  # times the tolerance; others than those examined should then stay within twice it
-_NEARBY_CELLS, _MOST_NEARBY = 120, 8  # examined for each case
+_FEW_CELLS, _MANY_CELLS = 60, 280  # of nearby designs to examine, before and after a case is within the tolerance
 _NEARBY_SCALES = (1.25, 0.8)
 _NEARBY_SWAPS = 0.1
-_RETREATS = (1.0, 0.6, 0.3, 0.1, 0.01)  # of the drive, until the model finds a flow
+_RETREATS = (1.0, 0.6, 0.3, 0.1, 0.03, 0.01)  # of the drive, until the model finds a flow
 _ROUGH = 1.7  # one sweep gives an error to within this factor
-_USELESS = 0.6  # an error
+_DIVERGING = 0.6  # a first sweep that changes the velocity more cannot be taken for its error
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,6 @@ class Exam:
 
 
 def examine(solver: ReducedSolver, case: PosedCase, tolerance: float, seed: int) -> Exam:
-    """The designs near a large device wait until its own error is within the tolerance."""
     model, design, failure = solver.model, design_of(case), None
     grid, footprints = case.problem.grid, case.problem.passages.footprints
     solver.check_memory(grid, CONFIGURED, corrected=True)
@@ -81,8 +80,8 @@ def examine(solver: ReducedSolver, case: PosedCase, tolerance: float, seed: int)
                 raise
             failure = failure or str(error)
             continue
-        count = min(_NEARBY_CELLS // grid.size, _MOST_NEARBY)
-        count = 0 if failure or case.problem.is_at_rest else max(count, own.error <= tolerance)
+        count = max(_MANY_CELLS // grid.size, 1) if own.error <= tolerance else _FEW_CELLS // grid.size
+        count = 0 if failure or case.problem.is_at_rest else count
         return Exam(case, own, failure, list(_nearby(solver, case, design, count, tolerance, seed)))
     return Exam(case, None, failure, [])
 
@@ -95,7 +94,7 @@ def _examined(
     if problem.grid.size > LARGE_ARRAY:  # only an error that is reported has to be known well
         band = (allowance > 1) * allowance * tolerance / _ROUGH, allowance * tolerance * _ROUGH
     found = assess(solver, solution, band=band)
-    if not found.estimate.is_settled or (problem.inertia and found.estimate.distance.total["velocity"] > _USELESS):
+    if not found.estimate.is_settled or (band != ANY_SIZE and found.estimate.distance.total["velocity"] > _DIVERGING):
         raise ComputationError("the reduced model's flow is not near one of the full-order model")
     return Examined(as_solved(design, solution.problem), found, cost, allowance)
 
@@ -105,10 +104,14 @@ def _nearby(
 ) -> Iterator[Examined]:
     """Each has another flow rate and other cells. One that has no flow says nothing of the model."""
     grid, components, random = case.problem.grid, len(solver.model.names), np.random.default_rng(seed)
-    for number in range(count):
-        cells = random.permutation(grid.size)[: max(1, round(_NEARBY_SWAPS * grid.size))]
-        others = (grid.component[cells] + 1 + random.integers(max(components - 1, 1), size=len(cells))) % components
-        varied = replace(with_swaps(design, cells, others), scale=_NEARBY_SCALES[number % len(_NEARBY_SCALES)])
+    swapped = max(1, round(_NEARBY_SWAPS * grid.size))
+    # Each cell gets each other component once, before any swap is repeated.
+    cells, steps = np.divmod(random.permutation(grid.size * max(components - 1, 1)), max(components - 1, 1))
+    others = (grid.component[cells] + 1 + steps) % components
+    for number in range(min(count, max(len(cells) * (components > 1), len(_NEARBY_SCALES)))):
+        chosen = (number * swapped + np.arange(swapped)) % len(cells)
+        scale = _NEARBY_SCALES[number % len(_NEARBY_SCALES)]
+        varied = replace(with_swaps(design, cells[chosen], others[chosen]), scale=scale)
         with suppress(IllPosedError, ComputationError):
             problem = problem_of_design(solver.model.settings, varied, case.problem.passages.footprints)
             if not why_at_rest(problem):

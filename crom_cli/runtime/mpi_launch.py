@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count, takewhile
 
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _OF_LAUNCHERS = ("OMPI_", "ORTE_", "OPAL_", "PMIX_", "PMI_")
 _OF_SCHEDULERS = ("SLURM_", "PMIX_", "PMI_", "FLUX_")  # Open MPI reads these, and aborts if no server answers
 _FOR_A_LONE_PROCESS = {  # it needs no daemon and no network, and probing for them is slow

@@ -1,5 +1,6 @@
 """The processes that share one solve."""
 
+import logging
 import warnings
 from functools import cache
 from typing import Any, TypeVar
@@ -36,6 +37,12 @@ def start_firedrake() -> None:
     petsc()
     check_room_to_load("Firedrake", 6e8)
     warnings.filterwarnings("ignore", "Calling petsctools.init")
+    logging.getLogger("firedrake").addFilter(_is_not_about_threads)
+
+
+def _is_not_about_threads(record: logging.LogRecord) -> bool:
+    """The Python interface limits the threads itself, where Firedrake does not look."""
+    return "OMP_NUM_THREADS" not in record.getMessage()
 
 
 class Ranks:

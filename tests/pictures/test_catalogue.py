@@ -5,7 +5,8 @@ from tests.helpers import crom, has_content, refusal
 
 
 def test_every_picture_is_drawn(workspace):
-    crom("predict", "tiny.yaml", "--compare", "--estimate")
+    crom("predict", "tiny.yaml", "--compare", "--mesh-error")
+    assert has_content("runs/tiny/prediction-estimate.png")
     for what in PICTURES:
         assert has_content(crom("plot", "tiny.yaml", what).stdout.strip()), what
     assert has_content(crom("plot", "runs/tiny/prediction.h5", "layout").stdout.strip())

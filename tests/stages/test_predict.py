@@ -107,11 +107,12 @@ def test_python_gives_the_answers_of_the_command(workspace):
     assert np.isnan(prediction.at([[0.5, 0.5], [9, 9]])).all()
 
 
-def test_a_lone_rom_file_predicts_without_firedrake_or_gmsh(trained, scratch):
+@pytest.mark.parametrize(("option", "unused"), [("--picture", {"scipy"}), ("--estimate", set())])
+def test_a_lone_rom_file_predicts_without_firedrake_or_gmsh(trained, scratch, option, unused):
     Path("rom.h5").write_bytes((trained / "runs/tiny/rom.h5").read_bytes())
-    done = shell(Path(CROM).with_name("python"), "-X", "importtime", CROM, "predict", "rom.h5", "--json", "--estimate")
+    done = shell(Path(CROM).with_name("python"), "-X", "importtime", CROM, "predict", "rom.h5", "--json", option)
     assert json.loads(done.stdout)["converged"]
-    assert not {"firedrake", "gmsh", "matplotlib", "scipy"} & {
+    assert not {"firedrake", "gmsh", "matplotlib", *unused} & {
         line.split("|")[-1].strip() for line in done.stderr.splitlines()
     }
     assert Path("prediction.png").read_bytes().startswith(b"\x89PNG")
