@@ -15,6 +15,8 @@ _RUNS = (
     ("predict", 96),
     ("predict --estimate", 32),
     ("predict --estimate", 64),
+    ("predict --mesh-error", 8),
+    ("predict --mesh-error", 32),
     ("predict --set solver.precision=double", 48),
     ("predict --coupling penalty", 16),
     ("solve", 6),

@@ -117,7 +117,7 @@ def predict(**arguments: Any) -> None:
     _predict(request, built, [inputs.case(path) for path in request.paths], inputs.workspace.folder)
 
 
-@command("crom run configs/device.yaml --learn --tolerance 0.01\ncrom run configs/demo.yaml")
+@command("crom run device.yaml --learn --tolerance 0.01\ncrom run configs/demo.yaml")
 @prediction_options
 @click.option("--learn", is_flag=True, help="Train on the cases themselves, to --tolerance.  [its default: 0.01]")
 @jobs_option
@@ -152,13 +152,7 @@ def _learn(request: _Request, inputs: "Inputs", cases: "list[CaseFile]", jobs: i
     (check_table if request.tabulates else check_destination)(request.destination(folder))
     with failing_in_json(request.as_json):
         built, done = learn(inputs.workspace, request.named(cases), tolerance, jobs, inputs.built)
-    _predict(
-        replace(request, tolerance=tolerance, mesh_error=True),
-        built,
-        cases,
-        folder,
-        done,
-    )
+    _predict(replace(request, tolerance=tolerance, mesh_error=True), built, cases, folder, done)
 
 
 @command("crom solve configs/dfg.yaml --json")

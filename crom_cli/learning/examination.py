@@ -17,6 +17,7 @@ from crom_cli.simulation.posed_case import PosedCase
 from crom_cli.simulation.reduced_order import ReducedSolver
 from crom_cli.training.designs import as_solved, design_of, problem_of_design, with_swaps
 from crom_cli.trust.corrected_flow import ANY_SIZE, LARGE_ARRAY
+from crom_cli.trust.coverage import untrained_features
 from crom_cli.trust.error_checks import Assessment, assess
 
 _NEARBY_ALLOWANCE = 1.4  # times the tolerance; others than those examined should then stay within twice it
@@ -48,6 +49,7 @@ class Exam:
     own: Examined | None  # with a weaker drive if `failure`; None if even that failed
     failure: str | None  # why there is no flow at the full drive
     nearby: list[Examined]
+    is_known: bool  # whether a plain prediction of it would come without a warning that it was not trained for
 
     @property
     def error(self) -> float:
@@ -62,13 +64,17 @@ class Exam:
         return max((item.error for item in self.nearby), default=0.0)
 
     def shortfall(self, tolerance: float) -> float:
-        """At most 1 once nothing is left to learn."""
+        """The largest of its errors, each over what it is allowed."""
         return max(self.error, self.nearby_error / _NEARBY_ALLOWANCE) / tolerance
+
+    def is_passed(self, tolerance: float) -> bool:
+        return self.is_known and self.shortfall(tolerance) <= 1
 
 
 def examine(solver: ReducedSolver, case: PosedCase, tolerance: float, seed: int) -> Exam:
     model, design, failure = solver.model, design_of(case), None
     grid, footprints = case.problem.grid, case.problem.passages.footprints
+    is_known = not untrained_features(model, case)
     solver.check_memory(grid, CONFIGURED, corrected=True)
     for scale in _RETREATS if case.problem.inertia else _RETREATS[:1]:
         weaker = replace(design, scale=scale)
@@ -82,8 +88,8 @@ def examine(solver: ReducedSolver, case: PosedCase, tolerance: float, seed: int)
             continue
         count = max(_MANY_CELLS // grid.size, 1) if own.error <= tolerance else _FEW_CELLS // grid.size
         count = 0 if failure or case.problem.is_at_rest else count
-        return Exam(case, own, failure, list(_nearby(solver, case, design, count, tolerance, seed)))
-    return Exam(case, None, failure, [])
+        return Exam(case, own, failure, list(_nearby(solver, case, design, count, tolerance, seed)), is_known)
+    return Exam(case, None, failure, [], is_known)
 
 
 def _examined(

@@ -58,14 +58,12 @@ class Rounds:
         name, worst = max(zip(self._names, exams, strict=True), key=lambda item: item[1].error)
         reach = min(exam.own.design.scale if exam.own else 0.0 for exam in exams)
         error = max((exam.own.error for exam in exams if exam.own), default=np.inf)
-        shortfall, nearby = (
-            max(exam.shortfall(self._tolerance) for exam in exams),
-            max(exam.nearby_error for exam in exams),
-        )
+        shortfall = max(exam.shortfall(self._tolerance) for exam in exams)
+        nearby = max(exam.nearby_error for exam in exams)
         standing = (1 - reach, max(error / self._tolerance, 1), shortfall)
         this = self._ranks.gather(_Round(self.count, standing, self._fault(name, worst, model), nearby))[0]
         self._log(name, worst, nearby, samples, model)
-        if this.standing[-1] <= 1:
+        if self._ranks.gather(all(exam.is_passed(self._tolerance) for exam in exams))[0]:
             return True
         if not self._best or this.standing < self._best.standing:
             self.close()
@@ -117,10 +115,11 @@ class Rounds:
         self._ranks.barrier()
         if best.fault:
             raise ComputationError(f"{best.fault}. {self._rom} holds the best model, of round {best.number}")
-        log.warning(
-            "the tolerance is met, but designs near this one are off by up to %.2g%%; check each with --estimate",
-            100 * best.nearby_error,
-        )
+        if best.standing[-1] > 1:
+            log.warning(
+                "the tolerance is met, but designs near this one are off by up to %.2g%%; check each with --estimate",
+                100 * best.nearby_error,
+            )
 
 
 def _gains(this: _Round, mark: _Round) -> bool:

@@ -48,11 +48,14 @@ class MeshError:
     distance: Distance
     seconds: float
     remedy: str  # the setting to change
+    is_settled: bool
 
     def columns(self) -> dict[str, Array]:
         return {f"{field}_mesh_error": values for field, values in self.distance.by_cell.items()}
 
     def warnings(self, tolerance: float | None) -> list[str]:
+        if not self.is_settled:
+            return ["the estimate of the mesh's error did not settle, so it may be far off; try a finer mesh to see"]
         if self.distance.worst <= (tolerance or _NOTABLE_MESH_ERROR):
             return []
         limit = f"the tolerance {tolerance:g}" if tolerance else f"{_NOTABLE_MESH_ERROR:.0%}"
@@ -99,6 +102,8 @@ def result_of(
     estimate, comparison = (findings.estimate, findings.comparison) if findings else (None, None)
     fell_back = solution.problem.stable_backflow != case.problem.stable_backflow
     is_closed = solution.problem.regions.is_closed.any(axis=1)
+    doubts = _doubts(findings, quantities) if findings else []
+    doubts += mesh_error.warnings(findings.tolerance if findings else None) if mesh_error else []
     report = Report(
         newton_iterations=cost.effort.factorisations,
         anderson_iterations=cost.effort.reused_steps,
@@ -128,10 +133,7 @@ def result_of(
         mass_balance=quantities.mass_balance,
         mean_velocity=quantities.mean_velocity.tolist(),
         permeability=quantities.permeability,
-        warnings=case.warnings
-        + [BACKFLOW_NOTICE] * fell_back
-        + (_doubts(findings, quantities) if findings else [])
-        + (mesh_error.warnings(findings.tolerance if findings else None) if mesh_error else []),
+        warnings=case.warnings + [BACKFLOW_NOTICE] * fell_back + doubts,
         **(findings.method._asdict() if findings else {}),
         cells_outside_training=findings.coverage.cells_outside if findings else None,
         error_estimate=estimate.distance.total if estimate else None,

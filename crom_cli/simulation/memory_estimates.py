@@ -34,6 +34,11 @@ def correction_bytes(unknowns: int, cells: int) -> float:
     return unknowns * (56 + 1500 * min(1, 100 / cells))
 
 
+def mesh_error_bytes(unknowns: int, cells: int, component_unknowns: int) -> float:
+    """Counted at the model's own order: the next one's components, a few of its states, and forty cells' factors."""
+    return 25_000 * component_unknowns + unknowns * (100 + 4000 * min(1, 40 / cells))
+
+
 def penalty_size(cells: int, width: int, size: int, single: bool) -> SolveSize:
     """`width` is the array's shorter side, and `size` a cell's unknowns."""
     entries = 5 * cells * size**2

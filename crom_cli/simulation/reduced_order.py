@@ -54,11 +54,9 @@ class ReducedSolver:
         richer = "the richer model for " if level > CONFIGURED else ""
         needed.check(f"{richer}this array of {grid.size:,} cells", remedy)
         if corrected:
-            full = sum(len(cells) * self.model.spaces[index].unknowns.size for index, cells in grid.groups.items())
-            needed = needed._replace(bytes=needed.bytes + correction_bytes(full, grid.size))
-            needed.check(
-                f"the error estimate of {grid.size:,} cells", "estimate it on a smaller array of the same kind"
-            )
+            held = needed.bytes + self._ranks.size * correction_bytes(self.model.full_order_unknowns(grid), grid.size)
+            remedy = "estimate it on a smaller array of the same kind"
+            needed._replace(bytes=held).check(f"the error estimate of {grid.size:,} cells", remedy)
 
     def solve(self, problem: Problem, cost: Cost, persist: bool = True) -> Solution:
         if self.settings.coupling == "condensed":

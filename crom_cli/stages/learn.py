@@ -59,10 +59,9 @@ def learn(
                 break
             if plan.unsampled:
                 _keep_earlier_model(workspace)
-            # A model that lacks the last lesson is trained on that first.
-            if plan.unsampled or rom.record.learned == plan.record.learned:
+            elif rom.record.learned == plan.record.learned:  # else it lacks the last lesson, and is trained on that
                 plan = _with_next_lesson(plan, exams, solver, tolerance, rounds.effort)
-    if any(exam.shortfall(tolerance) > 1 for exam in exams):  # so an earlier round's model may have been restored
+    if not all(exam.is_passed(tolerance) for exam in exams):  # so an earlier round's model may have been restored
         return opened(workspace.require(RomFile)), []
     return model, [Assessed(exam.own.found, exam.own.cost) for exam in exams if exam.own]
 
@@ -106,7 +105,7 @@ def _with_next_lesson(
 ) -> Plan:
     syllabus = _syllabus(plan, [exam.case for exam in exams])
     for exam in exams:
-        if exam.shortfall(tolerance) > 1 or plan.unsampled:
+        if not exam.is_passed(tolerance):
             syllabus.follow(exam, effort)
     fineness = next_fineness(_fineness(plan, tolerance), exams, solver, list(plan.discretisations.values()), tolerance)
     return plan.with_lesson(*Ranks().gather(syllabus.lesson(fineness))[0])

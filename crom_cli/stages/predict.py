@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 
 from crom_cli.artifacts.result import Result
 from crom_cli.assembly.solution import Solution
 from crom_cli.config.load import CaseFile
-from crom_cli.errors import ComputationError
+from crom_cli.errors import ComputationError, InputError
 from crom_cli.output.report import FailedCase, NamedOutcome, Report
 from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.runtime.progress import progress
@@ -55,7 +56,10 @@ def predict(model: BuiltModel, case: PosedCase, checks: Checks, done: Assessed |
     if checks.mesh_error and found and found.estimate.is_settled:
         from crom_cli.trust.mesh_error import mesh_error_of_prediction  # late, as it brings SciPy
 
-        mesh_error = mesh_error_of_prediction(solver, found)
+        try:
+            mesh_error = mesh_error_of_prediction(solver, found)
+        except (InputError, ComputationError) as failure:  # which must not cost the prediction
+            case = replace(case, warnings=[*case.warnings, f"there is no mesh_error: {failure}"])
     return result_of(model.settings, case, solution, model.modes(level), cost, findings, mesh_error)
 
 

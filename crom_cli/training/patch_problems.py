@@ -108,16 +108,10 @@ def _in_a_stream(whole: Problem, cells: Array, components: Sequence[Component], 
 
     def known(cell: int, side: Side) -> tuple[Array, Array, Array]:
         offsets = grid.side_points(np.array([cell]), side, components[0].traces[side].rule.points)[0] - centre
-        offsets = (
-            (offsets + grid.extent / 2) % grid.extent - grid.extent / 2
-            if "periodic" in grid.housing.values()
-            else offsets
-        )
-        return (
-            np.ones(len(offsets), dtype=bool),
-            mean + offsets @ slopes,
-            resistance * np.outer(offsets @ mean, side.normal),
-        )
+        if "periodic" in grid.housing.values():  # the patch may wrap around
+            offsets = (offsets + grid.extent / 2) % grid.extent - grid.extent / 2
+        traction = resistance * np.outer(offsets @ mean, side.normal)
+        return np.ones(len(offsets), dtype=bool), mean + offsets @ slopes, traction
 
     return cut_out(replace(whole, inertia=False, mean_velocity=None), cells, components, known)
 

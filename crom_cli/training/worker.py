@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 # A thousand times finer than the richest basis resolves; and a new draw is cheaper than a long struggle.
 SAMPLE_SOLVER = SolverSettings(tolerance=1e-6, max_iterations=15)
-_PATCH_SOLVER = SolverSettings(tolerance=3e-5, max_iterations=15)
+_PATCH_SOLVER = SolverSettings(tolerance=3e-5, max_iterations=15)  # a learned basis resolves less
 DRAWS_SOLVED = 20  # for one sample, at most
 _CHUNK_SECONDS = 2.0  # the most work that a kill can lose, beside the sample in hand
 
@@ -47,9 +47,8 @@ class Worker:
             try:
                 states = self._steady_states(draw, _PATCH_SOLVER if draw.guess else SAMPLE_SOLVER)
             except NotConvergedError as failure:
-                level = (
-                    logging.DEBUG if self.plan.series[key[0]].lesson else logging.WARNING
-                )  # the user chose no lesson
+                # The user can do nothing about a lesson's draws.
+                level = logging.DEBUG if self.plan.series[key[0]].lesson else logging.WARNING
                 log.log(level, "sample %d did not converge, and is replaced by a new draw: %s", key[1], failure)
                 continue
             return Sample(key, replaced, {self._names[index]: state for index, state in states.items()})
@@ -60,7 +59,7 @@ class Worker:
 
     def _draws(self, key: Key) -> Iterator[Draw]:
         if self.plan.series[key[0]].lesson:
-            assert self.plan.homework
+            assert self.plan.homework and key[0] == len(self.plan.series) - 1
             patch = self.plan.homework.patches[key[1]]
             return patch_draws(self._model, self.plan.homework.designs[patch.design], patch, key, self._components)
         problems = training_problems(self._model, key, self.plan.shares(key[0]), self._footprints)
@@ -69,10 +68,9 @@ class Worker:
     def _steady_states(self, draw: Draw, settings: SolverSettings) -> States:
         problem, alone = draw.problem, Ranks(together=False)
         solve = partial(solve_full_order, components=self._components, settings=settings, ranks=alone, guess=draw.guess)
-        if problem.inertia and (
-            problem.boundary_pressure.any() or (draw.guess and not problem.stable_backflow and problem.grid.has_outflow)
-        ):
-            # Fluid that enters by pressure can run away. A case would then fall back on the stable condition too.
+        # Fluid that enters through an outlet can run away. A case would then fall back on the stable condition too.
+        is_patch_with_outlet = draw.guess and problem.grid.has_outflow and not problem.stable_backflow
+        if problem.inertia and (problem.boundary_pressure.any() or is_patch_with_outlet):
             with suppress(NotConvergedError):
                 return solve(problem, cost=Cost(), persist=False).states
             problem = replace(problem, stable_backflow=True)

@@ -15,7 +15,7 @@ from crom_cli.solvers.mumps import RowSolver
 from crom_cli.solvers.ranks import Ranks
 from crom_cli.trust.corrected_flow import CorrectedFlow
 
-_LIKE_FLOW = 8.0  # a Reynolds number: cells whose velocities differ by less are alike
+_LIKE_FLOW = 25.0  # a Reynolds number: cells whose velocities differ by less are alike
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ class _Sweep:
 
 
 def _mixed_sweeps(start: CorrectedFlow, sweep: _Sweep, accuracy: float, band: Band) -> Correction:
-    """Each sweep starts from the mean of the last ones' results whose like mean of their steps is least."""
+    """Each starts from a mean of the last results, with the weights that best cancel their steps."""
     products, ranks = _FieldProducts(start), Ranks()
     floor = _NOISE * (flow_sizes := products.flow_sizes())
     results: deque[States] = deque(maxlen=_DEPTH)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,15 +13,18 @@ from crom_cli.output.distance import Distance, distance_over
 from crom_cli.physics.flow.higher_order import HigherOrder, higher_orders
 from crom_cli.physics.flow.taylor_hood import TaylorHood
 from crom_cli.physics.flow.units import plate_drag
+from crom_cli.runtime.memory import check_memory
 from crom_cli.simulation.answers import MeshError
 from crom_cli.simulation.attempts import Cost, with_backflow_fallback
 from crom_cli.simulation.full_order import check_full_order_memory, solve_full_order
+from crom_cli.simulation.memory_estimates import mesh_error_bytes
 from crom_cli.simulation.reduced_order import ReducedSolver
+from crom_cli.solvers.ranks import Ranks
 from crom_cli.trust.corrected_flow import LARGE_ARRAY, CorrectedFlow
 from crom_cli.trust.defect_correction import corrected
 from crom_cli.trust.error_checks import Assessment, responding
 
-_ACCURACY = 0.3
+_ACCURACY, _ONE_SWEEP = 0.3, 1.0
 _SPLITS = 12  # few, as these factors are dear, and so fine a correction hardly feels the flow
 # The error arises mostly at corners, and there one more order removes only a part of it.
 _WHOLE_OVER_REMOVED = 1.25
@@ -30,7 +34,14 @@ _CELLS_INSPECTED = 64  # of each component, to tell where in a cell the error is
 def mesh_error_of_prediction(solver: ReducedSolver, found: Assessment) -> MeshError:
     """The sweeps that corrected the prediction go on at the higher order."""
     started, model, flow = time.perf_counter(), solver.model, found.correction.flow
-    raised, is_large = model.higher_orders, flow.reduced.problem.grid.size > LARGE_ARRAY
+    grid = flow.reduced.problem.grid
+    needed = mesh_error_bytes(
+        model.full_order_unknowns(grid), grid.size, sum(own.unknowns.size for own in model.spaces)
+    )
+    check_memory(
+        Ranks().size * needed, "the estimate of the mesh's error", "make it on a smaller array of the same kind"
+    )
+    raised, is_large = model.higher_orders, grid.size > LARGE_ARRAY
     with responding(solver, found.solution, found.level) as response:
         if not is_large:  # as what is left of the model's error would count as the mesh's
             flow = corrected(flow, response, _ACCURACY).flow
@@ -40,9 +51,10 @@ def mesh_error_of_prediction(solver: ReducedSolver, found: Assessment) -> MeshEr
             [item.component for item in raised],
             {index: raised[index].states(rows).astype(np.float32) for index, rows in flow.corrections.items()},
         )
-        end = corrected(start, response, 1.0 if is_large else _ACCURACY, splits=_SPLITS).flow
+        end, _, is_settled = corrected(start, response, _ONE_SWEEP if is_large else _ACCURACY, splits=_SPLITS)
     changes = {index: rows - start.corrections[index] for index, rows in end.corrections.items()}
-    return _mesh_error(model.settings, flow.reduced.problem.grid, raised, changes, end.size_of(changes), started)
+    estimate = _mesh_error(model.settings, grid, raised, changes, end.size_of(changes), started)
+    return replace(estimate, is_settled=is_settled)
 
 
 def mesh_error_of_solution(model: ModelSettings, solution: Solution, spaces: Sequence[TaylorHood]) -> MeshError:
@@ -63,7 +75,9 @@ def _mesh_error(
     model: ModelSettings, grid: Grid, raised: Sequence[HigherOrder], changes: States, removed: Distance, started: float
 ) -> MeshError:
     whole = Distance({field: _WHOLE_OVER_REMOVED * values for field, values in removed.by_cell.items()})
-    return MeshError(whole, time.perf_counter() - started, _remedy(model, grid, raised, changes, removed))
+    return MeshError(
+        whole, time.perf_counter() - started, _remedy(model, grid, raised, changes, removed), is_settled=True
+    )
 
 
 def _remedy(model: ModelSettings, grid: Grid, raised: Sequence[HigherOrder], changes: States, sizes: Distance) -> str:
@@ -76,10 +90,8 @@ def _remedy(model: ModelSettings, grid: Grid, raised: Sequence[HigherOrder], cha
         by_node = (rows * (rows @ part.energy[velocity, velocity])).sum(axis=0).reshape(mesh.nodes.shape).sum(axis=1)
         nodes, at_wall = mesh.space.connectivity, np.zeros(len(by_node), dtype=bool)
         at_wall[nodes[np.isin(nodes, nodes[mesh.walls[0]]).any(axis=1)]] = True
-        energies[index, "obstacle_size"], energies[index, "side_edges"] = (
-            by_node[at_wall].sum(),
-            by_node[~at_wall].sum(),
-        )
+        energies[index, "obstacle_size"] = by_node[at_wall].sum()
+        energies[index, "side_edges"] = by_node[~at_wall].sum()
     index, key = max(energies, key=energies.__getitem__)
     name, or_order = model.names[index], f", or raise mesh.order from {model.mesh.order}" * (model.mesh.order < 4)
     if (component := model.components[name]).mesh:

@@ -178,3 +178,19 @@ def test_init_writes_a_device_file(scratch):
     answers = report("solve", "mine.yaml", "--set", "mesh={side_edges: 4, obstacle_size: 0.2}")
     assert answers["ports"]["outlet"]["flow_rate"] == pytest.approx(4e-5)
     assert not answers["warnings"]
+
+
+def test_a_model_whose_samples_are_gone_is_kept(learned):
+    earlier = Path("runs/device/rom.h5").read_bytes()
+    Path("runs/device/snapshots.h5").unlink()
+    assert "rom-before-learning.h5" in crom(*LEARN, write_yaml("c.yaml", CAVITY), "--tolerance", 0.1).stderr
+    assert Path("runs/device/rom-before-learning.h5").read_bytes() == earlier
+    assert not report("predict", "device.yaml", "c.yaml")["warnings"]
+
+
+def test_an_added_component_is_learned_and_random_samples_can_follow(learned):
+    before, components = snapshots(), MODEL["components"] | {"plug": {"shape": "rectangle", "size": [0.4, 2]}}
+    write_yaml("device.yaml", DEVICE | {"components": components})
+    assert max(report(*LEARN, "--tolerance", 0.1, "--compare")["error"].values()) < 0.1
+    assert "2 to solve" in crom("sample", "device.yaml", "--set", "sampling.samples=2").stderr
+    assert_kept(before, snapshots())
