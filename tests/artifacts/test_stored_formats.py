@@ -32,3 +32,15 @@ def test_files_of_every_format_version_still_work(scratch, stored):
         "sample", "model.yaml", "--workdir", ".", "--set", "sampling.samples=12"
     ).stderr  # one sample waits in the journal
     assert "1 to solve, 11 kept" in log
+
+
+@pytest.mark.parametrize("stored", sorted(DATA.glob("format-*/learned")), ids=lambda path: path.parent.name)
+def test_a_learned_model_still_predicts_and_its_unfinished_lesson_resumes(scratch, stored):
+    shutil.copytree(stored, scratch, dirs_exist_ok=True)
+    answers, samples = report("predict", "rom.h5"), report("info", "snapshots.h5")["samples"]
+    assert answers["pressure_drop"] == pytest.approx(
+        json.loads(Path("expected.json").read_text())["pressure_drop"], 1e-3
+    )
+    assert not answers["warnings"]
+    log = crom("run", "model.yaml", "--workdir", ".", "--learn", "--tolerance", 0.1, "--verbose").stderr
+    assert f"to solve, {samples + 1} kept" in log
