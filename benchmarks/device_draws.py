@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 SHAPES = ("circle", "triangle", "square", "star")
+_ON_DEFAULT_MESH = 20  # the later devices have a coarser one, as the shipped examples do
 _SIDES = ("left", "right", "bottom", "top")
 
 Keys = dict[str, Any]
@@ -22,7 +23,11 @@ def random_device(seed: int) -> tuple[Keys, Keys]:
         layout[random.random(size) < random.uniform(0.05, 0.25)] = "."
         if ndimage.label(layout != ".")[1] == 1 and (boundaries := _ports(layout != ".", random)):
             rows = [" ".join(row) for row in layout[::-1]]
-            return {"viscosity": 0.04, "components": components}, {"layout": {"rows": rows}, "boundaries": boundaries}
+            mesh = {} if seed < _ON_DEFAULT_MESH else {"side_edges": 10, "obstacle_size": 0.045}
+            return {"viscosity": 0.04, "components": components, "mesh": mesh}, {
+                "layout": {"rows": rows},
+                "boundaries": boundaries,
+            }
 
 
 def _ports(is_fluid: Any, random: np.random.Generator) -> Keys | None:
@@ -47,7 +52,10 @@ def _ports(is_fluid: Any, random: np.random.Generator) -> Keys | None:
 def nearby_cases(case: Keys, rows: list[list[str]], names: list[str], seed: int) -> dict[str, Keys]:
     """The case with its drive 20% up and down, and with a tenth of its cells swapped. `rows` is its layout."""
     random, layout = np.random.default_rng(seed), np.array(rows, dtype=object)
-    found = {f"drive × {factor}": _scaled(case, factor) for factor in (0.8, 1.2)}
+    # Beside an inlet's flow rate, the pressures stay as they are.
+    drives: tuple[str, ...] = ("velocity", "flow_rate", "body_force")
+    drives = drives if _scaled(case, 2, drives) != case else ("pressure",)
+    found = {f"drive × {factor}": _scaled(case, factor, drives) for factor in (0.8, 1.2)}
     for number in (1, 2, 3):
         swapped, fluid = layout.copy(), np.flatnonzero(layout != ".")
         for place in random.choice(fluid, max(1, round(len(fluid) / 10)), replace=False):
@@ -56,10 +64,9 @@ def nearby_cases(case: Keys, rows: list[list[str]], names: list[str], seed: int)
     return found
 
 
-def _scaled(value: Any, factor: float, is_drive: bool = False) -> Any:
+def _scaled(value: Any, factor: float, drives: tuple[str, ...], is_drive: bool = False) -> Any:
     if isinstance(value, dict):
-        drives = ("velocity", "flow_rate", "pressure", "body_force")
-        return {key: _scaled(item, factor, key in drives) for key, item in value.items()}
+        return {key: _scaled(item, factor, drives, key in drives) for key, item in value.items()}
     if isinstance(value, list):
-        return [_scaled(item, factor, is_drive) for item in value]
+        return [_scaled(item, factor, drives, is_drive) for item in value]
     return value * factor if is_drive else value

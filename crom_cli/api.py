@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -75,21 +76,24 @@ class Model:
         mesh_error: bool = False,
     ) -> Prediction:
         """`case` is a case file, a mapping with a case file's keys, or None for the model's own case."""
-        _check_tolerance(tolerance)
+        if tolerance is not None:
+            _check_tolerance(tolerance)
         source, checks = _case_file(self._inputs, case), Checks(compare, estimate, tolerance, mesh_error)
         petsc()  # loads its own BLAS, which the limit must reach too
         with threadpool_limits(self._threads):
             return Prediction(predict(self._built, pose_on_model(self._built, source, checks), checks))
 
 
-def _check_tolerance(tolerance: float | None) -> None:
-    if tolerance is not None and not 0 < tolerance <= 1:
+def _check_tolerance(tolerance: object) -> None:
+    if not (isinstance(tolerance, Real) and 0 < float(tolerance) <= 1):
         raise InputError("tolerance is a fraction above 0, such as 0.005")
 
 
 def _case_file(inputs: Inputs, case: Case) -> CaseFile:
     if isinstance(case, Mapping):
         return inputs.case(Document(_plain(case), "the case", Path()))
+    if not isinstance(case, str | PathLike | None):
+        raise InputError(f"a case is a file's name or a mapping, and each is an argument of its own; got {case!r:.60}")
     return inputs.case(None if case is None else Path(case))
 
 
@@ -129,6 +133,8 @@ def learn(
     from crom_cli.stages.learn import learn as learn_cases  # late, as it brings SciPy
 
     _check_tolerance(tolerance)
+    if not (isinstance(jobs, int) and jobs >= 1):
+        raise InputError("jobs is a whole number from 1")
     inputs = resolve_model(Path(model), _overrides(settings), None if workdir is None else Path(workdir))
     named = [(f"case {number}", _case_file(inputs, case)) for number, case in enumerate(cases or (None,), start=1)]
     petsc()

@@ -80,6 +80,7 @@ def describe(path: Path) -> Description:
         artifact.file.verify()
         draws = artifact.replaced_draws() if isinstance(artifact, HoldsSamples) else None
         learned = getattr(artifact.record, "learned", None)
+        known = artifact.record.known_devices if isinstance(artifact, RomFile) else learned and learned.devices
         return Description(
             file=str(path).encode(errors="replace").decode(),
             kind=artifact.file.kind,
@@ -89,7 +90,7 @@ def describe(path: Path) -> Description:
             samples=None if draws is None else len(draws),
             replaced_draws=None if draws is None else sum(draws.values()),
             learned=learned
-            and LearnedFacts(**learned.fineness.plain(), devices=len(learned.devices), samples=learned.samples),
+            and LearnedFacts(**learned.fineness.plain(), devices=len(known or ()), samples=learned.samples),
             array=artifact.grid().shape.tolist() if isinstance(artifact, ResultFile) else None,
             components={name: _component(artifact, name) for name in artifact.names},
             **{key: getattr(artifact.record, key, None) for key in ("id", "made_from", "report", "settings")},

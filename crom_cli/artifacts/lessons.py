@@ -29,7 +29,7 @@ class Fineness(Record):
 class Lesson(Record):
     importance: list[float]  # of each sample, in the POD
     fineness: Fineness  # of the model that is trained after it
-    devices: list[KnownDevice]
+    devices: list[KnownDevice]  # those that the model before it had passed
 
 
 class Learned(Record):

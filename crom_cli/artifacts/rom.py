@@ -1,6 +1,6 @@
 """rom.h5: all that `predict` needs. The bases, their reduced operators and advection, and the model file itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +12,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.artifacts.base import DerivedRecord
 from crom_cli.artifacts.basis import Basis, BasisFile, HoldsBases
-from crom_cli.artifacts.lessons import Learned
+from crom_cli.artifacts.lessons import KnownDevice, Learned
 from crom_cli.artifacts.mesh_groups import discretisation_tree, read_discretisation
 from crom_cli.config.document import Document, matching_key
 from crom_cli.config.load import ModelFile, SettingsDump, load_case
@@ -24,7 +24,7 @@ from crom_cli.physics.flow.component import Operators, Trace
 from crom_cli.physics.flow.discretisation import Discretisation
 from crom_cli.physics.flow.fields import Unknowns
 from crom_cli.records import omitted
-from crom_cli.runtime.hdf5 import Tree
+from crom_cli.runtime.hdf5 import Tree, replace_record
 
 _TRACE_MAPS = ("velocity", "traction", "pressure")
 
@@ -54,6 +54,11 @@ class ReducedComponent:
 class RomRecord(DerivedRecord):
     model: SettingsDump  # the whole model file
     learned: Learned | None = omitted()
+    passed: tuple[KnownDevice, ...] = omitted(())  # the cases that `--learn` found it to predict within the tolerance
+
+    @property
+    def known_devices(self) -> list[KnownDevice]:
+        return [*(self.learned.devices if self.learned else ()), *self.passed]
 
 
 class RomFile(HoldsBases[RomRecord]):
@@ -70,6 +75,11 @@ class RomFile(HoldsBases[RomRecord]):
     @property
     def model_document(self) -> Document:
         return Document(self.record.model, str(self.path), Path())
+
+    def note_passed(self, devices: Sequence[KnownDevice]) -> None:
+        """In the file, if it is a learned model's. This object keeps the record that it was opened with."""
+        if self.record.learned and (new := [device for device in devices if device not in self.record.known_devices]):
+            replace_record(self.path, self.record.model_copy(update={"passed": (*self.record.passed, *new)}).plain())
 
     def discretisation(self, name: str) -> Discretisation:
         return read_discretisation(self.group(name, "discretisation"))
@@ -117,6 +127,9 @@ class RomFile(HoldsBases[RomRecord]):
     ) -> None:
         """`reduced` is called for one component at a time."""
         record = RomRecord.of(bases.record, model.sections(cls.sections), model=_portable(model), learned=learned)
+        with suppress(InputError), cls(path) as earlier:
+            if earlier.record.id == record.id:  # the same model again
+                record = record.model_copy(update={"passed": earlier.record.passed})
         cls._write(path, record, {name: partial(_component_tree, reduced, name) for name in model.names})
 
 

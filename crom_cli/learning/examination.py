@@ -15,9 +15,8 @@ from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.simulation.attempts import Cost, with_backflow_fallback
 from crom_cli.simulation.posed_case import PosedCase
 from crom_cli.simulation.reduced_order import ReducedSolver
-from crom_cli.training.designs import as_solved, design_of, problem_of_design, with_swaps
+from crom_cli.training.designs import as_solved, design_of, problem_of_design, with_drives_apart, with_swaps
 from crom_cli.trust.corrected_flow import ANY_SIZE, LARGE_ARRAY
-from crom_cli.trust.coverage import untrained_features
 from crom_cli.trust.error_checks import Assessment, assess
 
 _NEARBY_ALLOWANCE = 1.4  # times the tolerance; others than those examined should then stay within twice it
@@ -49,7 +48,6 @@ class Exam:
     own: Examined | None  # with a weaker drive if `failure`; None if even that failed
     failure: str | None  # why there is no flow at the full drive
     nearby: list[Examined]
-    is_known: bool  # whether a plain prediction of it would come without a warning that it was not trained for
 
     @property
     def error(self) -> float:
@@ -67,14 +65,10 @@ class Exam:
         """The largest of its errors, each over what it is allowed."""
         return max(self.error, self.nearby_error / _NEARBY_ALLOWANCE) / tolerance
 
-    def is_passed(self, tolerance: float) -> bool:
-        return self.is_known and self.shortfall(tolerance) <= 1
-
 
 def examine(solver: ReducedSolver, case: PosedCase, tolerance: float, seed: int) -> Exam:
     model, design, failure = solver.model, design_of(case), None
     grid, footprints = case.problem.grid, case.problem.passages.footprints
-    is_known = not untrained_features(model, case)
     solver.check_memory(grid, CONFIGURED, corrected=True)
     for scale in _RETREATS if case.problem.inertia else _RETREATS[:1]:
         weaker = replace(design, scale=scale)
@@ -88,8 +82,8 @@ def examine(solver: ReducedSolver, case: PosedCase, tolerance: float, seed: int)
             continue
         count = max(_MANY_CELLS // grid.size, 1) if own.error <= tolerance else _FEW_CELLS // grid.size
         count = 0 if failure or case.problem.is_at_rest else count
-        return Exam(case, own, failure, list(_nearby(solver, case, design, count, tolerance, seed)), is_known)
-    return Exam(case, None, failure, [], is_known)
+        return Exam(case, own, failure, list(_nearby(solver, case, design, count, tolerance, seed)))
+    return Exam(case, None, failure, [])
 
 
 def _examined(
@@ -117,7 +111,9 @@ def _nearby(
     for number in range(min(count, max(len(cells) * (components > 1), len(_NEARBY_SCALES)))):
         chosen = (number * swapped + np.arange(swapped)) % len(cells)
         scale = _NEARBY_SCALES[number % len(_NEARBY_SCALES)]
-        varied = replace(with_swaps(design, cells[chosen], others[chosen]), scale=scale)
+        varied = with_drives_apart(
+            solver.model.settings, replace(with_swaps(design, cells[chosen], others[chosen]), scale=scale), case, random
+        )
         with suppress(IllPosedError, ComputationError):
             problem = problem_of_design(solver.model.settings, varied, case.problem.passages.footprints)
             if not why_at_rest(problem):

@@ -63,7 +63,7 @@ class Rounds:
         standing = (1 - reach, max(error / self._tolerance, 1), shortfall)
         this = self._ranks.gather(_Round(self.count, standing, self._fault(name, worst, model), nearby))[0]
         self._log(name, worst, nearby, samples, model)
-        if self._ranks.gather(all(exam.is_passed(self._tolerance) for exam in exams))[0]:
+        if this.standing[-1] <= 1:
             return True
         if not self._best or this.standing < self._best.standing:
             self.close()
@@ -100,11 +100,14 @@ class Rounds:
         cause = "more samples and modes no longer lessen it"
         if model.largest(CONFIGURED).velocity >= limits.MODES:
             cause = f"the basis is at its limit of {limits.MODES} modes"
+        remedy = "ease the flow there"
+        if model.settings.solver.coupling == "condensed":
+            remedy += ", or try --coupling penalty if that is at a sharp corner"
         place = exam.case.problem.grid.describe(int(exam.own.found.correction.sources.argmax()))
         return (
             f"the tolerance {self._tolerance:g} was not met{which}: the least error is "
             f"{exam.own.found.estimate.distance}, and {cause}. It arises most in {place}; "
-            f"ask for --tolerance {_rounded_up(exam.error):g}, or ease the flow there"
+            f"ask for --tolerance {_rounded_up(exam.error):g}, or {remedy}"
         )
 
     def _give_up(self, best: _Round) -> None:
@@ -114,12 +117,11 @@ class Rounds:
                 shutil.copyfileobj(self._best_file, file)
         self._ranks.barrier()
         if best.fault:
-            raise ComputationError(f"{best.fault}. {self._rom} holds the best model, of round {best.number}")
-        if best.standing[-1] > 1:
-            log.warning(
-                "the tolerance is met, but designs near this one are off by up to %.2g%%; check each with --estimate",
-                100 * best.nearby_error,
-            )
+            raise ComputationError(f"the best model, of round {best.number}, is kept in {self._rom}, but {best.fault}")
+        log.warning(
+            "the tolerance is met, but designs near this one are off by up to %.2g%%; check each with --estimate",
+            100 * best.nearby_error,
+        )
 
 
 def _gains(this: _Round, mark: _Round) -> bool:

@@ -1,21 +1,21 @@
 """The patches of the next lesson: as they are in the device, or with other cells and another flow rate."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from crom_cli.arrays import Array
-from crom_cli.artifacts.lessons import Design, Fineness, Homework, Lesson, Patch
+from crom_cli.artifacts.lessons import Design, Fineness, Homework, KnownDevice, Lesson, Patch
 from crom_cli.assembly.solution import Solution, States
+from crom_cli.config.model import ModelSettings
 from crom_cli.geometry.grid import Grid
 from crom_cli.learning.examination import Exam, Examined
 from crom_cli.learning.patches import patch_size, patches_by_need, rarity
 from crom_cli.simulation.posed_case import PosedCase
-from crom_cli.training.designs import as_solved, design_of
+from crom_cli.training.designs import as_solved, design_of, with_drives_apart
 from crom_cli.trust.corrected_flow import LARGE_ARRAY
-from crom_cli.trust.coverage import known_device
 
 _CELLS_A_COMPONENT, _FEWEST_CELLS = 45, 150  # solved for each case in one lesson
 _MORE_IF_LARGE = 1.5  # its flows are more varied, and another round would cost more
@@ -27,16 +27,15 @@ _OWN, _VARIED, _STOKES = 1.5, 1.0, 0.1  # importances
 class Syllabus:
     """It gathers patches until it is asked for the lesson."""
 
-    def __init__(self, cases: Sequence[PosedCase], components: int, seed: int) -> None:
-        self._cases, self._components, self._random = cases, components, np.random.default_rng(seed)
+    def __init__(self, model: ModelSettings, seed: int) -> None:
+        self._model, self._components, self._random = model, len(model.names), np.random.default_rng(seed)
         self._designs: list[Design] = []
         self._patches: list[Patch] = []
         self._importance: list[float] = []
         self._varied = 0
-        self._tried = np.zeros((0, components))  # how often each cell of the case in hand has had each component
+        self._tried = np.zeros(0)  # (cells, components): how often each swap has been made in the case in hand
 
-    def lesson(self, fineness: Fineness) -> tuple[Lesson, Homework]:
-        devices = [known_device(case.problem) for case in self._cases]
+    def lesson(self, fineness: Fineness, devices: list[KnownDevice]) -> tuple[Lesson, Homework]:
         lesson = Lesson(importance=self._importance, fineness=fineness, devices=devices)
         return lesson, Homework(self._designs, self._patches)
 
@@ -56,7 +55,8 @@ class Syllabus:
         )
         self._add(design, cells, states, _OWN)
         for _ in range(max(self._count(grid, 1), self._components)):
-            self._add(design, cells, states, _VARIED, self._drive(), self._swaps(cells))
+            varied = with_drives_apart(self._model, replace(design, scale=self._drive()), case, self._random)
+            self._add(replace(varied, scale=1.0), cells, states, _VARIED, varied.scale, self._swaps(cells))
 
     def follow(self, exam: Exam, effort: float) -> None:
         """The patches go to the designs by their errors, and within each to where its error arises."""

@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -41,10 +42,23 @@ def write_tree(path: Path, kind: str, record: Mapping[str, Any], tree: Tree) -> 
         with h5py.File(sink, "w", libver="v108") as file:
             file.attrs.update(format="crom", format_version=FORMAT_VERSION, kind=kind, crom_version=__version__)
             file.attrs[_IDENTITY] = np.bytes_(f"{kind} {__version__}".encode())
-            text = np.frombuffer(json.dumps(record, allow_nan=False).encode(), dtype=np.uint8)
-            for name, node in {"record": text, **tree}.items():
+            for name, node in {"record": _as_text(record), **tree}.items():
                 _write(file, name, node, sink)
         sink.check()
+
+
+def replace_record(path: Path, record: Mapping[str, Any]) -> None:
+    with path.open("rb") as source, atomic_file(path) as raw:
+        shutil.copyfileobj(source, raw)
+        sink = _DeferredErrors(raw)
+        with h5py.File(sink, "r+", libver="v108") as file:
+            del file["record"]
+            _write(file, "record", _as_text(record), sink)
+        sink.check()
+
+
+def _as_text(record: Mapping[str, Any]) -> Array:
+    return np.frombuffer(json.dumps(record, allow_nan=False).encode(), dtype=np.uint8)
 
 
 class _DeferredErrors:

@@ -20,7 +20,7 @@ from crom_cli.simulation.attempts import BACKFLOW_NOTICE, Cost
 from crom_cli.simulation.posed_case import PosedCase
 
 _FORCES_OFF = 0.1
-_NOTABLE_MESH_ERROR = 0.01
+_NOTABLE_ERROR = 0.01
 _UNSETTLED = (
     "the error estimate did not settle, so the error may be far larger; "
     "check it with --compare, or learn this case with 'crom run --learn'"
@@ -39,8 +39,20 @@ class Coverage:
 @dataclass(frozen=True)
 class Estimate:
     distance: Distance
+    port_errors: dict[str, float]  # of the flow rates
     seconds: float
     is_settled: bool
+
+    def warnings(self, tolerance: float | None) -> list[str]:
+        if not self.is_settled:
+            return [_UNSETTLED]
+        limit = max(2 * self.distance.worst, tolerance or _NOTABLE_ERROR)
+        return [
+            f"the flow rate at '{name}' is off by about {error:.1%}, as its stream is too weak to count in the "
+            "error; for that rate, learn to a tighter tolerance, or solve that part as a case of its own"
+            for name, error in self.port_errors.items()
+            if error > limit
+        ]
 
 
 @dataclass(frozen=True)
@@ -56,9 +68,9 @@ class MeshError:
     def warnings(self, tolerance: float | None) -> list[str]:
         if not self.is_settled:
             return ["the estimate of the mesh's error did not settle, so it may be far off; try a finer mesh to see"]
-        if self.distance.worst <= (tolerance or _NOTABLE_MESH_ERROR):
+        if self.distance.worst <= (tolerance or _NOTABLE_ERROR):
             return []
-        limit = f"the tolerance {tolerance:g}" if tolerance else f"{_NOTABLE_MESH_ERROR:.0%}"
+        limit = f"the tolerance {tolerance:g}" if tolerance else f"{_NOTABLE_ERROR:.0%}"
         return [f"the mesh's own error ({self.distance}) is over {limit}, and no training can lessen it; {self.remedy}"]
 
 
@@ -160,9 +172,10 @@ def result_of(
 
 
 def _doubts(findings: Findings, quantities: Quantities) -> list[str]:
-    if findings.tolerance:  # the error is known, which settles them
-        return []
-    doubts = findings.coverage.warnings + [_UNSETTLED] * bool(findings.estimate and not findings.estimate.is_settled)
+    doubts = findings.estimate.warnings(findings.tolerance) if findings.estimate else []
+    if findings.tolerance:  # the error is known, which settles the others
+        return doubts
+    doubts = findings.coverage.warnings + doubts
     if (imbalance := quantities.momentum_imbalance) < _FORCES_OFF:
         return doubts
     return [

@@ -28,6 +28,7 @@ from crom_cli.solvers.ranks import Ranks
 from crom_cli.stages.run import train_and_build
 from crom_cli.stages.sample import check_sampling_memory, current_plan, sample_plan
 from crom_cli.stages.solve import pose_on_meshes, solve_posed
+from crom_cli.trust.coverage import known_device
 from crom_cli.trust.error_checks import Assessed
 
 log = logging.getLogger(__name__)
@@ -61,9 +62,14 @@ def learn(
                 _keep_earlier_model(workspace)
             elif rom.record.learned == plan.record.learned:  # else it lacks the last lesson, and is trained on that
                 plan = _with_next_lesson(plan, exams, solver, tolerance, rounds.effort)
-    if not all(exam.is_passed(tolerance) for exam in exams):  # so an earlier round's model may have been restored
-        return opened(workspace.require(RomFile)), []
-    return model, [Assessed(exam.own.found, exam.own.cost) for exam in exams if exam.own]
+        if is_first_rank():
+            with locked(workspace.folder), workspace.require(RomFile) as best:
+                best.note_passed([known_device(case.problem) for case in posed])
+        Ranks().barrier()
+    # An earlier round's model may have been restored.
+    is_last_model = all(exam.shortfall(tolerance) <= 1 for exam in exams)
+    done = [Assessed(exam.own.found, exam.own.cost) for exam in exams if exam.own and is_last_model]
+    return opened(workspace.require(RomFile)), done
 
 
 def _trained(workspace: Workspace, plan: Plan, jobs: int) -> RomFile:
@@ -85,30 +91,26 @@ def _keep_earlier_model(workspace: Workspace) -> None:
             shutil.copyfileobj(source, file)
 
 
-def _syllabus(plan: Plan, cases: Sequence[PosedCase]) -> Syllabus:
-    return Syllabus(cases, len(plan.discretisations), len(plan.series))
-
-
 def _with_first_lesson(workspace: Workspace, plan: Plan, cases: Sequence[PosedCase], tolerance: float) -> Plan:
-    syllabus = _syllabus(plan, cases)
+    syllabus = Syllabus(workspace.model.settings, len(plan.series))
     for case in cases:
         if case.problem.grid.size <= LARGEST_SOLVE and not case.problem.is_at_rest:
             parts = list(plan.discretisations.values())
             syllabus.begin_solved(case, solve_posed(workspace.model.settings, case, parts, Cost()))
         else:
             syllabus.begin_blind(case)
-    return plan.with_lesson(*syllabus.lesson(_fineness(plan, tolerance)))
+    return plan.with_lesson(*syllabus.lesson(_fineness(plan, tolerance), []))
 
 
 def _with_next_lesson(
     plan: Plan, exams: Sequence[Exam], solver: ReducedSolver, tolerance: float, effort: float
 ) -> Plan:
-    syllabus = _syllabus(plan, [exam.case for exam in exams])
+    syllabus = Syllabus(solver.model.settings, len(plan.series))
     for exam in exams:
-        if not exam.is_passed(tolerance):
+        if exam.shortfall(tolerance) > 1:
             syllabus.follow(exam, effort)
     fineness = next_fineness(_fineness(plan, tolerance), exams, solver, list(plan.discretisations.values()), tolerance)
-    return plan.with_lesson(*Ranks().gather(syllabus.lesson(fineness))[0])
+    return plan.with_lesson(*Ranks().gather(syllabus.lesson(fineness, list(solver.model.rom.record.passed)))[0])
 
 
 def _fineness(plan: Plan, tolerance: float) -> Fineness:

@@ -1,7 +1,9 @@
 """A user's case as a design, the designs near it, and their problems."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from crom_cli.assembly.problem import Problem
 from crom_cli.config.case import CaseSettings
 from crom_cli.config.model import ModelSettings
 from crom_cli.fem.footprint import Footprint
+from crom_cli.geometry.stretches import IllPosedError
 from crom_cli.simulation.posed_case import PosedCase
 
 
@@ -50,3 +53,30 @@ def problem_of_design(model: ModelSettings, design: Design, footprints: Sequence
         mean_velocity=None if plain.mean_velocity is None else scale * plain.mean_velocity,
         inlet_velocities=tuple(scale * velocity for velocity in plain.inlet_velocities),
     )
+
+
+def with_drives_apart(model: ModelSettings, design: Design, case: PosedCase, random: np.random.Generator) -> Design:
+    """Of the numbers that drive a scaled design, some go back to the case's own, unless they must keep in step."""
+    keys = deepcopy(design.case) | {"body_force": design.body_force.tolist()}
+    numbers = [(owner, key, zero) for owner, key, zero in _drives(keys, case.units.datum) if owner[key] != zero]
+    for number in random.permutation(len(numbers))[1:]:
+        if random.random() < 0.5:
+            owner, key, zero = numbers[number]
+            owner[key] = zero + (owner[key] - zero) / design.scale
+    varied = replace(design, body_force=np.array(keys.pop("body_force")), case=keys)
+    try:
+        problem_of_design(model, varied, case.problem.passages.footprints)
+    except IllPosedError:
+        return design
+    return varied
+
+
+def _drives(keys: Any, datum: float) -> Iterator[tuple[Any, Any, float]]:
+    """For each number that drives a case: the list or mapping that has it, its key there, and its value at rest."""
+    for key, value in keys.items() if isinstance(keys, dict) else enumerate(keys):
+        if key in ("velocity", "mean_velocity", "body_force"):
+            yield from ((value, axis, 0.0) for axis in range(len(value)))
+        elif key in ("flow_rate", "volume_rate", "pressure"):
+            yield keys, key, datum * (key == "pressure")
+        elif isinstance(value, dict | list):
+            yield from _drives(value, datum)

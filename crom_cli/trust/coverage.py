@@ -40,20 +40,25 @@ def known_device(problem: Problem) -> KnownDevice:
 def untrained_features(model: BuiltModel, case: PosedCase) -> list[str]:
     """Each thing in the case that no sample had, with what would add it."""
     learned, device = model.rom.record.learned, known_device(case.problem)
-    alike = [known for known in (learned.devices if learned else ()) if known.outline == device.outline]
-    if any(not case.problem.inertia or _has_like_drives(known, device) for known in alike):
+    alike = [known for known in model.rom.record.known_devices if known.outline == device.outline]
+    if any(_has_like_drives(known, device, case.problem.inertia) for known in alike):
         return []
     if not learned or learned.has_random_samples:
         return _unsampled_features(model.settings, case)
-    other = "another flow rate, viscosity or drive" if alike else "devices of another size, outline or housing"
+    if not model.rom.record.known_devices:
+        return ["the model's learning did not reach its tolerance; check it with --estimate, or go on with --learn"]
+    other = "another flow rate, viscosity or drive" if alike else "another size, outline, housing or equations"
     return [f"the model was learned for {other}; check it with --estimate, or add it with 'crom run --learn'"]
 
 
-def _has_like_drives(known: KnownDevice, device: KnownDevice) -> bool:
-    return all(
-        len(then) == len(now) and np.linalg.norm(np.subtract(now, then)) <= _LIKE_DRIVE * np.linalg.norm(then)
-        for then, now in zip(known.drives, device.drives, strict=True)
-    )
+def _has_like_drives(known: KnownDevice, device: KnownDevice, inertia: bool) -> bool:
+    """Number by number. Stokes flow only scales with its drive, so there the size of them all is free."""
+    if list(map(len, known.drives)) != list(map(len, device.drives)):
+        return False
+    then, now = np.concatenate(known.drives), np.concatenate(device.drives)
+    if not inertia and then.any():
+        then *= now @ then / (then @ then)
+    return bool((np.abs(now - then) <= _LIKE_DRIVE * np.abs(then) + 1e-9 * np.abs(then).max()).all())
 
 
 def _unsampled_features(model: ModelSettings, case: PosedCase) -> list[str]:
@@ -150,7 +155,7 @@ def coverage_of(model: BuiltModel, solution: Solution, untrained: list[str]) -> 
         warnings.append(
             f"{outside} of {len(scores)} cells are far outside the training data, the farthest in "
             f"{grid.describe(int(np.argmax(scores)))}; check the error with --estimate, "
-            "and if it is too large, sample faster flows or ones more like this case"
+            "and if it is too large, learn this case with 'crom run --learn'"
         )
     if any(sizes.supremizers < sizes.pressure for sizes in model.levels[CONFIGURED]):
         warnings.append("the model has fewer supremizers than pressure modes, so its pressure may be spurious")

@@ -22,6 +22,7 @@ from crom_cli.simulation.reduced_order import ReducedSolver
 from crom_cli.solvers.failures import SingularMatrixError, explained_failures
 from crom_cli.solvers.newton import NotConvergedError
 from crom_cli.trust.corrected_flow import ANY_SIZE, Band, CorrectedFlow, Correction
+from crom_cli.trust.weak_streams import port_errors
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +75,8 @@ def assess(solver: ReducedSolver, solution: Solution, level: int = CONFIGURED, b
         flow = CorrectedFlow.uncorrected(solution, model.modes(level), model.full_order)
         found = corrected(flow, response, _ACCURACY, band)
     distance = found.flow.size_of(found.flow.corrections)
-    return Assessment(level, found, Estimate(distance, time.perf_counter() - start, found.is_settled))
+    ports = port_errors(found.flow)
+    return Assessment(level, found, Estimate(distance, ports, time.perf_counter() - start, found.is_settled))
 
 
 @contextmanager

@@ -147,11 +147,10 @@ def test_the_pressure_at_the_ends_of_a_lid_takes_the_penalty_coupling_and_a_fine
 def test_a_tolerance_out_of_reach_is_explained_and_the_best_model_kept(scratch, monkeypatch):
     monkeypatch.setattr("crom_cli.learning.rounds._PATIENCE", 1)
     write_yaml("device.yaml", MODEL | {"case": CAVITY})
-    with pytest.raises(
-        ComputationError, match=r"not met: the least error .* row 1 from the top.* best model"
-    ) as caught:
+    with pytest.raises(ComputationError, match=r"best model.* not met: the least error .* row 1 .* penalty") as caught:
         crom(*LEARN, "--tolerance", 0.005, "--coupling", "condensed")
     reachable = float(re.search(r"--tolerance ([\d.]+)", str(caught.value))[1])
+    assert "did not reach its tolerance" in report("predict", "device.yaml")["warnings"][0]
     assert report("predict", "device.yaml", "--coupling", "condensed", "--tolerance", reachable)["converged"]
 
 
@@ -169,6 +168,9 @@ def test_bad_input_is_refused_before_any_training(scratch):
     write_yaml("device.yaml", DEVICE)
     assert "end its name in .h5" in refusal(*LEARN, "-o", "flow.png")
     assert "reaches past its side" in refusal(*LEARN, "--set", "boundaries.left.jet.span=[1, 9]")
+    for cases, options in (([[CAVITY]], {}), ([], {"tolerance": "0.1"}), ([], {"jobs": 0})):
+        with pytest.raises(api.InputError):
+            api.learn("device.yaml", *cases, **options)
     assert not Path("runs/device/snapshots.h5").exists()
 
 
@@ -183,7 +185,7 @@ def test_init_writes_a_device_file(scratch):
 def test_a_model_whose_samples_are_gone_is_kept(learned):
     earlier = Path("runs/device/rom.h5").read_bytes()
     Path("runs/device/snapshots.h5").unlink()
-    assert "rom-before-learning.h5" in crom(*LEARN, write_yaml("c.yaml", CAVITY), "--tolerance", 0.1).stderr
+    assert "rom-before-learning.h5" in crom(*LEARN, write_yaml("c.yaml", CAVITY)).stderr
     assert Path("runs/device/rom-before-learning.h5").read_bytes() == earlier
     assert not report("predict", "device.yaml", "c.yaml")["warnings"]
 
@@ -194,3 +196,28 @@ def test_an_added_component_is_learned_and_random_samples_can_follow(learned):
     assert max(report(*LEARN, "--tolerance", 0.1, "--compare")["error"].values()) < 0.1
     assert "2 to solve" in crom("sample", "device.yaml", "--set", "sampling.samples=2").stderr
     assert_kept(before, snapshots())
+
+
+def test_each_number_of_the_drive_may_change_and_a_turn_beyond_that_warns(scratch):
+    sides = {"left": "periodic", "top": "periodic"}
+    case = {"layout": {"rows": ["post open post", "post post open"]}, "boundaries": sides, "mean_velocity": [0.3, 0.1]}
+    model = api.learn(write_yaml("device.yaml", MODEL), case, tolerance=0.02)
+    for mean in ([0.36, 0.1], [0.3, 0.08]):
+        answers = model.predict(case | {"mean_velocity": mean}, compare=True).report
+        assert max(answers["error"].values()) < 0.04
+        assert not answers["warnings"]
+    assert "another flow rate" in model.predict(case | {"mean_velocity": [0.28, 0.155]}).report["warnings"][0]
+
+
+def test_a_weak_stream_that_the_error_hides_gets_a_warning(scratch):
+    components = {"open": {}, "tight": {"shape": "ellipse", "radii": [0.48, 0.35], "rotate": 70}}
+    ends = {
+        "left": [{"span": [2, 5], "pressure": 0.05}, {"name": "weak", "span": [0, 1], "pressure": 0.05}],
+        "right": "outflow",
+    }
+    case = {"layout": {"rows": [*["open open open"] * 3, ". . .", "tight tight tight"]}, "boundaries": ends}
+    write_yaml("device.yaml", MODEL | {"components": components, "case": case})
+    answers, exact = report(*LEARN), report("solve", "device.yaml")
+    error = abs(answers["ports"]["weak"]["flow_rate"] / exact["ports"]["weak"]["flow_rate"] - 1)
+    said = re.search(r"flow rate at 'weak' is off by about ([\d.]+)%", " ".join(answers["warnings"]))
+    assert float(said[1]) == pytest.approx(100 * error, rel=0.3)
