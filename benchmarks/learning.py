@@ -19,11 +19,13 @@ from benchmarks.versions import Version
 
 _UNTRAINED = ("channel", "narrow", "slow", "periodic", "step", "bend", "fast", "cavity")
 _DEVICES = ("staggered", "shallow")
+_CASES = (*_UNTRAINED, *_DEVICES)
 _REFINED, _FINER = ("narrow", "step", "bend", "slow", "periodic"), 4
 _FIELDS = ("velocity", "pressure")
 _TOLERANCE, _TIGHT = 0.01, 0.002
 _TRAINING_KEYS = ("sampling", "basis", "eqp", "solver")
 
+names_argument = click.argument("names", nargs=-1, type=click.Choice(_CASES))
 jobs_option = click.option(
     "--jobs", default=1, help="Cases at once. Only errors are measured, so they may share cores."
 )
@@ -63,6 +65,11 @@ class Device:
     def learn(self, tolerance: float = _TOLERANCE) -> Measured:
         return self.crom("run", "--learn", "--tolerance", tolerance)
 
+    def learned(self) -> "Device":
+        if not (self.folder / "rom.h5").exists():
+            self.learn()
+        return self
+
     def checked(self, case: Keys | None = None) -> Keys:
         """The report of a prediction with its true error and its estimate."""
         (self.folder / "other.yaml").write_text(yaml.safe_dump(case or self.keys["case"]))
@@ -94,18 +101,17 @@ def main() -> None:
 
 
 @main.command()
+@names_argument
 @keep_option
-def cases(keep: Path | None) -> None:
+def cases(names: tuple[str, ...], keep: Path | None) -> None:
     """Time and true error on ten cases, and on two at a tighter tolerance. Keep the machine otherwise idle."""
     header = ["case", "tolerance", "seconds", "modes", "face modes", "error, %", "estimate, %", "mesh error, %"]
     print(table(header, []), flush=True)
     targets, times = {}, []
+    runs = [(name, _TOLERANCE) for name in names or _CASES]
+    runs += [(name, _TIGHT) for name in ("step", "bend") if name in (names or _CASES)]
     with _folder(keep) as folder:
-        for name, tolerance in [
-            *((name, _TOLERANCE) for name in (*_UNTRAINED, *_DEVICES)),
-            ("step", _TIGHT),
-            ("bend", _TIGHT),
-        ]:
+        for name, tolerance in runs:
             device = Device.named(folder / f"{name}-{tolerance}", name)
             run = device.learn(tolerance)
             if run.status:
@@ -145,21 +151,20 @@ def growth() -> None:
 
 
 @main.command()
+@names_argument
 @keep_option
 @jobs_option
-def nearby(keep: Path | None, jobs: int) -> None:
+def nearby(names: tuple[str, ...], keep: Path | None, jobs: int) -> None:
     """Each of the ten learned models on its case with another drive, and with a tenth of its cells swapped."""
 
     def reports(name: str) -> list[Keys]:
-        device = Device.named(folder / f"{name}-{_TOLERANCE}", name)
-        if not (device.folder / "rom.h5").exists():
-            device.learn()
+        device = Device.named(folder / f"{name}-{_TOLERANCE}", name).learned()
         keys = device.keys
         others = nearby_cases(keys["case"], _layout(device), sorted(keys["components"]), seed=sum(name.encode()))
         return [device.checked(case) for case in others.values()]
 
     with _folder(keep) as folder, ThreadPoolExecutor(jobs) as pool:
-        found = dict(zip((*_UNTRAINED, *_DEVICES), pool.map(reports, (*_UNTRAINED, *_DEVICES)), strict=True))
+        found = dict(zip(names or _CASES, pool.map(reports, names or _CASES), strict=True))
     rows, targets = [], {}
     for name, own in found.items():
         errors = [max(report["error"].values()) if report["converged"] else float("inf") for report in own]
@@ -198,7 +203,7 @@ def mesh_error(keep: Path | None) -> None:
                 if not (item.folder / "solution.h5").exists():
                     item.crom("solve", "--no-picture")
             change = change_on_finer_mesh(device.folder / "solution.h5", fine.folder / "solution.h5")
-            estimate = device.learn().report["mesh_error"]
+            estimate = device.learned().crom("predict", "--mesh-error").report["mesh_error"]
             rows.append([f"`{name}`", _percents(estimate), _percents(change)])
             targets[f"{name}: within a factor of 2"] = all(0.5 <= estimate[key] / change[key] <= 2 for key in _FIELDS)
     print(table(["case", "`mesh_error`, %", "change, %"], rows))

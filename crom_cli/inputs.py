@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from crom_cli.artifacts.lessons import Learned
 from crom_cli.artifacts.rom import RomFile
 from crom_cli.artifacts.workspace import Workspace
 from crom_cli.config.document import Document, read_document
-from crom_cli.config.load import CaseFile, load_case, load_model
+from crom_cli.config.load import CaseFile, SettingsDump, load_case, load_model
+from crom_cli.config.model import SolverSettings
 from crom_cli.config.overrides import Override
 from crom_cli.errors import InputError
 from crom_cli.geometry.layout import pattern_of
@@ -34,17 +36,22 @@ class Inputs:
         return load_case(source or self.workspace.model.document.section("case"), self._overrides)
 
     def built(self, rom: RomFile, notes: Sequence[str] = ()) -> BuiltModel:
-        """A learned model has its own face modes and coupling, unless those settings have been changed since."""
-        settings, overridden = self.workspace.model.settings, {item.keys[:2] for item in self._overrides}
+        settings = self.workspace.model.settings
         if learned := rom.record.learned:
-            chosen = {
-                key: value
-                for key, value in learned.fineness.model_dump(exclude={"resolution"}, exclude_none=True).items()
-                if ("solver", key) not in overridden
-                and getattr(settings.solver, key) == rom.record.model["solver"][key]
-            }
-            settings = settings.model_copy(update={"solver": settings.solver.model_copy(update=chosen)})
+            settings = settings.model_copy(update={"solver": self._learned_solver(learned, rom.record.model["solver"])})
         return BuiltModel(rom, settings, notes)
+
+    def _learned_solver(self, learned: Learned, recorded: SettingsDump) -> SolverSettings:
+        """With the model's own face modes and coupling, unless the user has overridden or since changed those."""
+        solver, overridden = self.workspace.model.settings.solver, {item.keys[:2] for item in self._overrides}
+        fewest = solver.face_modes * learned.has_random_samples  # which were to serve other cases
+        chosen = {"face_modes": max(learned.fineness.face_modes, fewest), "coupling": learned.fineness.coupling}
+        own = {
+            key
+            for key in solver.model_fields_set
+            if ("solver", key) in overridden or getattr(solver, key) != recorded[key]
+        }
+        return solver.model_copy(update={key: value for key, value in chosen.items() if value and key not in own})
 
 
 def resolve_model(path: Path, overrides: Sequence[Override] = (), workdir: Path | None = None) -> Inputs:

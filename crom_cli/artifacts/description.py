@@ -79,8 +79,6 @@ def describe(path: Path) -> Description:
     with open_artifact(path) as artifact:
         artifact.file.verify()
         draws = artifact.replaced_draws() if isinstance(artifact, HoldsSamples) else None
-        learned = getattr(artifact.record, "learned", None)
-        known = artifact.record.known_devices if isinstance(artifact, RomFile) else learned and learned.devices
         return Description(
             file=str(path).encode(errors="replace").decode(),
             kind=artifact.file.kind,
@@ -89,12 +87,18 @@ def describe(path: Path) -> Description:
             megabytes=round(path.stat().st_size / 1e6, 2),
             samples=None if draws is None else len(draws),
             replaced_draws=None if draws is None else sum(draws.values()),
-            learned=learned
-            and LearnedFacts(**learned.fineness.plain(), devices=len(known or ()), samples=learned.samples),
+            learned=_learned(artifact),
             array=artifact.grid().shape.tolist() if isinstance(artifact, ResultFile) else None,
             components={name: _component(artifact, name) for name in artifact.names},
             **{key: getattr(artifact.record, key, None) for key in ("id", "made_from", "report", "settings")},
         )
+
+
+def _learned(artifact: Artifact[Any]) -> LearnedFacts | None:
+    if not (learned := getattr(artifact.record, "learned", None)):
+        return None
+    devices = artifact.record.known_devices if isinstance(artifact, RomFile) else learned.devices
+    return LearnedFacts(**learned.fineness.plain(), devices=len(devices), samples=learned.samples)
 
 
 def _component(artifact: Artifact[Any], name: str) -> ComponentFacts:

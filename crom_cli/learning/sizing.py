@@ -8,9 +8,10 @@ from contextlib import suppress
 import numpy as np
 
 from crom_cli.arrays import Array
-from crom_cli.artifacts.lessons import Fineness
+from crom_cli.artifacts.lessons import Fineness, Learned
 from crom_cli.assembly.face_basis import FaceBasis
 from crom_cli.config import limits
+from crom_cli.config.model import SolverSettings
 from crom_cli.errors import CromError
 from crom_cli.fem.footprint import Opening, weights_within
 from crom_cli.geometry.grid import Kind
@@ -23,15 +24,17 @@ from crom_cli.simulation.reduced_order import ReducedSolver
 from crom_cli.topology import Side
 
 _AIM = 0.6  # of the error that is allowed
-_FIRST_RESOLUTION = 1.0  # times the tolerance
 _FIRST_FACE_MODES, _FACE_MODES = 12, range(6, limits.FACE_MODES + 1)
 _FACE_SLACK = 2.0  # what the face modes miss causes an error about eight times smaller
 _PENALTY_CELLS = 400  # beyond this, that coupling is too slow to be of use
 _CELLS_INSPECTED = 60  # of each component, or of each type of cell
 
 
-def first_fineness(tolerance: float) -> Fineness:
-    return Fineness(resolution=_FIRST_RESOLUTION * tolerance, face_modes=_FIRST_FACE_MODES, coupling=None)
+def present_fineness(learned: Learned | None, solver: SolverSettings, tolerance: float) -> Fineness:
+    """The last lesson's, made fit for this run."""
+    last = learned.fineness if learned else Fineness(resolution=tolerance, face_modes=_FIRST_FACE_MODES, coupling=None)
+    coupling = "penalty" if solver.coupling == "penalty" else last.coupling
+    return last.model_copy(update={"resolution": min(last.resolution, tolerance), "coupling": coupling})
 
 
 def next_fineness(

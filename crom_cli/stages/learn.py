@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import replace
 
-from crom_cli.artifacts.lessons import Fineness
 from crom_cli.artifacts.plan import Plan
 from crom_cli.artifacts.rom import RomFile
 from crom_cli.artifacts.workspace import Stale, Workspace
@@ -14,7 +13,7 @@ from crom_cli.config.load import CaseFile
 from crom_cli.learning.examination import Exam, examine
 from crom_cli.learning.patches import LARGEST_SOLVE
 from crom_cli.learning.rounds import Rounds
-from crom_cli.learning.sizing import first_fineness, next_fineness
+from crom_cli.learning.sizing import next_fineness, present_fineness
 from crom_cli.learning.syllabus import Syllabus
 from crom_cli.runtime.atomic_files import atomic_file
 from crom_cli.runtime.locks import locked
@@ -99,7 +98,8 @@ def _with_first_lesson(workspace: Workspace, plan: Plan, cases: Sequence[PosedCa
             syllabus.begin_solved(case, solve_posed(workspace.model.settings, case, parts, Cost()))
         else:
             syllabus.begin_blind(case)
-    return plan.with_lesson(*syllabus.lesson(_fineness(plan, tolerance), []))
+    fineness = present_fineness(plan.record.learned, workspace.model.settings.solver, tolerance)
+    return plan.with_lesson(*syllabus.lesson(fineness, []))
 
 
 def _with_next_lesson(
@@ -109,9 +109,6 @@ def _with_next_lesson(
     for exam in exams:
         if exam.shortfall(tolerance) > 1:
             syllabus.follow(exam, effort)
-    fineness = next_fineness(_fineness(plan, tolerance), exams, solver, list(plan.discretisations.values()), tolerance)
+    fineness = present_fineness(plan.record.learned, solver.settings, tolerance)
+    fineness = next_fineness(fineness, exams, solver, list(plan.discretisations.values()), tolerance)
     return plan.with_lesson(*Ranks().gather(syllabus.lesson(fineness, list(solver.model.rom.record.passed)))[0])
-
-
-def _fineness(plan: Plan, tolerance: float) -> Fineness:
-    return plan.record.learned.fineness if plan.record.learned else first_fineness(tolerance)
