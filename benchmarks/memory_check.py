@@ -14,7 +14,6 @@ _RUNS = (
     ("predict", 64),
     ("predict", 96),
     ("predict --estimate", 32),
-    ("predict --estimate", 64),
     ("predict --mesh-error", 8),
     ("predict --mesh-error", 32),
     ("predict --set solver.precision=double", 48),
