@@ -3,14 +3,12 @@
 import json
 from dataclasses import dataclass
 
-import numpy as np
-
 from crom_cli.arrays import Array
 from crom_cli.assembly.solution import States
 from crom_cli.config.load import SettingsDump
 from crom_cli.config.model import Coupling
 from crom_cli.records import Record
-from crom_cli.runtime.hdf5 import Group, Tree
+from crom_cli.runtime.hdf5 import Group, Tree, json_array
 
 
 class KnownDevice(Record):
@@ -69,9 +67,7 @@ class Homework:
 
     def tree(self) -> Tree:
         return {
-            "designs": [
-                vars(item) | {"case": np.frombuffer(json.dumps(item.case).encode(), np.uint8)} for item in self.designs
-            ],
+            "designs": [vars(item) | {"case": json_array(item.case)} for item in self.designs],
             "patches": [vars(item) for item in self.patches],
         }
 

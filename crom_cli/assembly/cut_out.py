@@ -37,7 +37,7 @@ def cut_out(whole: Problem, cells: Array, components: Sequence[Component], known
         side, cell = grid.box.sides[index], cells[number]
         is_known, velocity, traction = known(int(cell), side)
         points = components[0].traces[side].rule.points
-        is_open = is_known & whole.passages.in_gates(cell[None], side, points)[0].any(axis=-1)
+        is_open = is_known & whole.passages.is_open(cell[None], side, points)[0]
         inward = np.maximum(-velocity @ side.normal, 0) * whole.inertia
         stiffness = _STIFFNESS + inward
         # The stable outflow condition acts on these sides too, and must not change g.

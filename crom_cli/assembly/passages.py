@@ -65,3 +65,7 @@ class Passages:
         """Whether the points (points, 1) along a side of each cell are in each gate: (cells, points, gates)."""
         low, high = self.low[cells, side.index, None], self.high[cells, side.index, None]
         return np.asarray((along > low) & (along < high))
+
+    def is_open(self, cells: Array, side: Side, along: Array) -> Array:
+        """Whether they are in any gate: (cells, points)."""
+        return np.asarray(self.in_gates(cells, side, along).any(axis=-1))

@@ -67,7 +67,7 @@ class PenaltyResidual:
         kind, neighbours = grid.kind[cells, side.index], grid.neighbour[cells, side.index]
         (u, t), (u_across, t_across) = self._values[side][:, cells], self._values[side.opposite][:, neighbours]
         is_fluid, weights = kind == Kind.FLUID, trace.rule.weights[:, None]
-        is_open = self.problem.passages.in_gates(cells, side, trace.rule.points).any(axis=-1) & is_fluid[:, None]
+        is_open = self.problem.passages.is_open(cells, side, trace.rule.points) & is_fluid[:, None]
         shared = weights * is_open[..., None]
         held = (weights - shared) * (self._held[side][kind] | is_fluid[:, None])[:, None]
         penalty = (trace.penalty + self._penalties[side.opposite][grid.component[neighbours]])[..., None] / 2

@@ -48,7 +48,7 @@ def cell_loads(problem: Problem, component: Component, cells: Array) -> Array:
     """For cells of one component, in rising order: (cells, unknowns)."""
     loads = np.zeros((len(cells), component.size))
     loads[:, component.unknowns.velocity] = problem.load(component, cells)
-    pressures = np.append(problem.boundary_pressure, 0)[problem.grid.stretch[cells]]
+    pressures = problem.side_pressures[cells]
     for side, trace in component.traces.items():
         weights = trace.rule.weights
         if pressures[:, side.index].any():

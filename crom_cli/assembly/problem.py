@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +79,7 @@ class Problem:
             velocity = velocity + (change * np.abs(velocity @ side.normal))[..., None] * side.normal
         return cells, velocity * in_gate.any(axis=-1, keepdims=True)
 
-    @property
+    @cached_property
     def side_pressures(self) -> Array:
         """P on each side of each cell, or 0: (cells, sides)."""
         return np.append(self.boundary_pressure, 0)[self.grid.stretch]

@@ -29,11 +29,11 @@ class VolumeQuadrature:
         self._metric = np.ascontiguousarray(weighted.reshape(len(mesh), -1, *weighted.shape[1:]).transpose(3, 2, 1, 0))
 
     def self_advection(self, vector: Array) -> Array:
-        """∫ φa (u·∇)u for one vector field u, both (nodes, d), in its precision.
+        """∫ φa (u·∇)u for one vector field u, both (nodes, d).
 
         It works on the reference simplex, where all elements share one small dense table.
         """
-        table, metric = (item.astype(vector.dtype, copy=False) for item in (self._reference, self._metric))
+        table, metric = self._reference, self._metric
         fields = table @ np.take(vector.T, self._elements, axis=1)[:, None]  # (d, 1 + d, an element's points, elements)
         carriers = reduce(np.add, map(np.multiply, metric, fields[:, 0]))
         tested = table[0].T @ reduce(np.add, map(np.multiply, carriers, fields[:, 1:].swapaxes(0, 1)))

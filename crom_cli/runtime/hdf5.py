@@ -42,7 +42,7 @@ def write_tree(path: Path, kind: str, record: Mapping[str, Any], tree: Tree) -> 
         with h5py.File(sink, "w", libver="v108") as file:
             file.attrs.update(format="crom", format_version=FORMAT_VERSION, kind=kind, crom_version=__version__)
             file.attrs[_IDENTITY] = np.bytes_(f"{kind} {__version__}".encode())
-            for name, node in {"record": _as_text(record), **tree}.items():
+            for name, node in {"record": json_array(record), **tree}.items():
                 _write(file, name, node, sink)
         sink.check()
 
@@ -53,11 +53,12 @@ def replace_record(path: Path, record: Mapping[str, Any]) -> None:
         sink = _DeferredErrors(raw)
         with h5py.File(sink, "r+", libver="v108") as file:
             del file["record"]
-            _write(file, "record", _as_text(record), sink)
+            _write(file, "record", json_array(record), sink)
         sink.check()
 
 
-def _as_text(record: Mapping[str, Any]) -> Array:
+def json_array(record: Mapping[str, Any]) -> Array:
+    """UTF-8 bytes, as a file holds only numbers."""
     return np.frombuffer(json.dumps(record, allow_nan=False).encode(), dtype=np.uint8)
 
 

@@ -8,7 +8,6 @@ from crom_cli.artifacts.basis import Extent, Level
 from crom_cli.artifacts.rom import RomFile
 from crom_cli.assembly.cell_elimination import CellInterior
 from crom_cli.config.model import AdvectionMethod, ModelSettings
-from crom_cli.geometry.grid import Grid
 from crom_cli.physics.flow.component import Component
 from crom_cli.physics.flow.expansion import Modes
 from crom_cli.physics.flow.from_modes import truncate
@@ -47,9 +46,6 @@ class BuiltModel:
         ):
             level += 1
         return level
-
-    def full_order_unknowns(self, grid: Grid) -> int:
-        return sum(len(cells) * self.spaces[index].unknowns.size for index, cells in grid.groups.items())
 
     def face_modes(self, level: int) -> int:
         """No more than the side quadrature resolves."""

@@ -16,8 +16,12 @@ from crom_cli.solvers.ranks import Ranks
 FULL_ORDER_TOLERANCE = 1e-9
 
 
+def full_order_unknowns(grid: Grid, spaces: Sequence[TaylorHood]) -> int:
+    return sum(len(cells) * spaces[index].unknowns.size for index, cells in grid.groups.items())
+
+
 def check_full_order_memory(grid: Grid, spaces: Sequence[TaylorHood]) -> None:
-    unknowns = sum(len(cells) * spaces[index].unknowns.size for index, cells in grid.groups.items())
+    unknowns = full_order_unknowns(grid, spaces)
     full_order_size(unknowns).check(
         f"the full-order model of {unknowns:,} unknowns",
         "use 'crom predict --estimate', or a smaller array",

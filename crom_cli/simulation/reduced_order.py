@@ -18,6 +18,7 @@ from crom_cli.output.report import BasisReport, Method
 from crom_cli.reduction.levels import CONFIGURED, FIRST_GUESS
 from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.built_model import BuiltModel
+from crom_cli.simulation.full_order import full_order_unknowns
 from crom_cli.simulation.memory_estimates import condensed_size, correction_bytes, penalty_size
 from crom_cli.solvers.newton import NotConvergedError
 from crom_cli.solvers.ranks import Ranks
@@ -54,7 +55,8 @@ class ReducedSolver:
         richer = "the richer model for " if level > CONFIGURED else ""
         needed.check(f"{richer}this array of {grid.size:,} cells", remedy)
         if corrected:
-            held = needed.bytes + self._ranks.size * correction_bytes(self.model.full_order_unknowns(grid), grid.size)
+            sweeps = correction_bytes(full_order_unknowns(grid, self.model.spaces), grid.size)
+            held = needed.bytes + self._ranks.size * sweeps
             remedy = "estimate it on a smaller array of the same kind"
             needed._replace(bytes=held).check(f"the error estimate of {grid.size:,} cells", remedy)
 

@@ -75,8 +75,7 @@ class Mumps:
         scale = np.abs(rhs).max() or 1.0  # keeps any units inside single precision's range
         self._rhs.array[:] = rhs[self._rows] / scale
         self._lu.apply(self._rhs, self._solution)
-        if (status := self._factor.getMumpsInfog(1)) < 0:
-            raise mumps_error(status)
+        self._check_solved()
         solution = np.zeros(len(rhs))
         solution[self._rows] = scale * self._solution.array_r
         return self._ranks.sum(solution)
@@ -93,9 +92,12 @@ class Mumps:
         self._factor.matSolve(*dense)
         for item in dense:
             item.destroy()
+        self._check_solved()
+        return found * scales
+
+    def _check_solved(self) -> None:
         if (status := self._factor.getMumpsInfog(1)) < 0:
             raise mumps_error(status)
-        return found * scales
 
     def close(self) -> None:
         """Free the factor now: under MPI, PETSc defers what the garbage collector frees."""

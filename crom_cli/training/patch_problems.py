@@ -65,7 +65,7 @@ def patch_draws(
 def _flow_of(original: Problem, components: Sequence[Component], states: dict[int, Array], scale: float) -> KnownFlow:
     def known(cell: int, side: Side) -> tuple[Array, Array, Array]:
         trace = components[original.grid.component[cell]].traces[side]
-        is_open = original.passages.in_gates(np.array([cell]), side, trace.rule.points)[0].any(axis=-1)
+        is_open = original.passages.is_open(np.array([cell]), side, trace.rule.points)[0]
         velocity, traction = (
             scale * (matrix @ states[cell]).reshape(len(is_open), -1) for matrix in (trace.velocity, trace.traction)
         )

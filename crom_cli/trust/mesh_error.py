@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from crom_cli.physics.flow.units import plate_drag
 from crom_cli.runtime.memory import check_memory
 from crom_cli.simulation.answers import MeshError
 from crom_cli.simulation.attempts import Cost, with_backflow_fallback
-from crom_cli.simulation.full_order import check_full_order_memory, solve_full_order
+from crom_cli.simulation.full_order import check_full_order_memory, full_order_unknowns, solve_full_order
 from crom_cli.simulation.memory_estimates import mesh_error_bytes
 from crom_cli.simulation.reduced_order import ReducedSolver
 from crom_cli.solvers.ranks import Ranks
@@ -36,7 +35,7 @@ def mesh_error_of_prediction(solver: ReducedSolver, found: Assessment) -> MeshEr
     started, model, flow = time.perf_counter(), solver.model, found.correction.flow
     grid = flow.reduced.problem.grid
     needed = mesh_error_bytes(
-        model.full_order_unknowns(grid), grid.size, sum(own.unknowns.size for own in model.spaces)
+        full_order_unknowns(grid, model.spaces), grid.size, sum(own.unknowns.size for own in model.spaces)
     )
     check_memory(
         Ranks().size * needed, "the estimate of the mesh's error", "make it on a smaller array of the same kind"
@@ -53,8 +52,7 @@ def mesh_error_of_prediction(solver: ReducedSolver, found: Assessment) -> MeshEr
         )
         end, _, is_settled = corrected(start, response, _ONE_SWEEP if is_large else _ACCURACY, splits=_SPLITS)
     changes = {index: rows - start.corrections[index] for index, rows in end.corrections.items()}
-    estimate = _mesh_error(model.settings, grid, raised, changes, end.size_of(changes), started)
-    return replace(estimate, is_settled=is_settled)
+    return _mesh_error(model.settings, grid, raised, changes, end.size_of(changes), started, is_settled)
 
 
 def mesh_error_of_solution(model: ModelSettings, solution: Solution, spaces: Sequence[TaylorHood]) -> MeshError:
@@ -68,16 +66,20 @@ def mesh_error_of_solution(model: ModelSettings, solution: Solution, spaces: Seq
     removed = distance_over(
         grid, components, ((cells, richer[index], changes[index]) for index, cells in grid.groups.items())
     )
-    return _mesh_error(model, grid, raised, changes, removed, started)
+    return _mesh_error(model, grid, raised, changes, removed, started, is_settled=True)
 
 
 def _mesh_error(
-    model: ModelSettings, grid: Grid, raised: Sequence[HigherOrder], changes: States, removed: Distance, started: float
+    model: ModelSettings,
+    grid: Grid,
+    raised: Sequence[HigherOrder],
+    changes: States,
+    removed: Distance,
+    started: float,
+    is_settled: bool,
 ) -> MeshError:
     whole = Distance({field: _WHOLE_OVER_REMOVED * values for field, values in removed.by_cell.items()})
-    return MeshError(
-        whole, time.perf_counter() - started, _remedy(model, grid, raised, changes, removed), is_settled=True
-    )
+    return MeshError(whole, time.perf_counter() - started, _remedy(model, grid, raised, changes, removed), is_settled)
 
 
 def _remedy(model: ModelSettings, grid: Grid, raised: Sequence[HigherOrder], changes: States, sizes: Distance) -> str:
