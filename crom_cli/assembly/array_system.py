@@ -4,7 +4,7 @@ from typing import Protocol
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.problem import Problem
-from crom_cli.assembly.solution import Solution
+from crom_cli.assembly.solution import Share
 from crom_cli.solvers.newton import System
 
 
@@ -15,9 +15,12 @@ class ArraySystem(System, Protocol):
     def problem(self) -> Problem: ...
 
     def cell_sizes(self, state: Array) -> Array:
-        """The size of a state on each cell: (cells,)."""
+        """The size of a state on each of this rank's cells."""
 
-    def solution(self, state: Array) -> Solution: ...
+    def solution(self, state: Array) -> Share: ...
+
+    def close(self) -> None:
+        """Free what PETSc holds. All ranks must call it."""
 
 
 class Coupled(ArraySystem, Protocol):

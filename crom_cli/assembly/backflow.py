@@ -17,7 +17,7 @@ class Backflow:
     """The term for some cells of one component. `velocities` is (those cells, velocity unknowns)."""
 
     def __init__(self, problem: Problem, component: Component, cells: Array) -> None:
-        outflow = (problem.grid.kind[cells] == Kind.OUTFLOW) & problem.stable_backflow
+        outflow = problem.grid.kind[cells] == Kind.OUTFLOW
         self._sides = [
             (
                 np.flatnonzero(outflow[:, side.index]),
@@ -26,8 +26,11 @@ class Backflow:
                 trace.rule.weights,
             )
             for side, trace in component.traces.items()
-            if outflow[:, side.index].any()
+            if problem.stable_backflow and outflow[:, side.index].any()
         ]
+
+    def __bool__(self) -> bool:
+        return bool(self._sides)
 
     def _entering(self, trace: Matrix, normal: Array, velocities: Array) -> tuple[Array, Array]:
         """u (cells, points, d) and m (cells, points) on one side."""

@@ -1,257 +1,241 @@
-"""The condensed coupling: cells meet only through face velocities λ, and MUMPS factorises only those.
+"""The condensed coupling: cells meet only through face velocities λ, so their other velocities a can be eliminated.
 
-A state holds the skeleton's values (zero where prescribed), then each batch's free velocities a. Its Jacobian is
+A state holds the values on this rank's faces, and then the row (p₀, a) of each of its cells. It is zero where λ is
+prescribed, and on ghosts. The Jacobian is
 
     [ J_λλ  J_λa ]
     [ J_aλ  J_aa ]      with J_aa block diagonal, a block for each cell.
 
-`cell_elimination` gives each cell's part of the Schur complement S = J_λλ − J_λa J_aa⁻¹ J_aλ, and `skeleton` sums them.
+`cell_equations` gives each cell's part of the Schur complement on the faces, which `solvers/two_level.py` solves with.
+Cells with a like flow may share one Jacobian. The residual is exact for each, so the solution is the same.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from crom_cli.arrays import Array
-from crom_cli.assembly.backflow import Backflow
-from crom_cli.assembly.cell_elimination import PENALTY_FACTOR, CellElimination, CellInterior, CellResiduals, Eliminated
+from crom_cli.assembly.cell_batch import CellBatch
+from crom_cli.assembly.cell_equations import CellEquations, CellShape, Eliminated
+from crom_cli.assembly.cell_interior import PENALTY_FACTOR, CellInterior
 from crom_cli.assembly.problem import Problem
+from crom_cli.assembly.shared_jacobians import shared_jacobians
 from crom_cli.assembly.skeleton import Skeleton
-from crom_cli.assembly.solution import PRESSURE_WEIGHT, Solution, States, side_velocities, solution_of
+from crom_cli.assembly.solution import PRESSURE_WEIGHT, Share, States
+from crom_cli.assembly.strategies import DIRECT, Strategy
+from crom_cli.geometry.grid import Kind
 from crom_cli.physics.flow.fields import velocity_of
-from crom_cli.solvers.mumps import BlockSolver
+from crom_cli.solvers.face_graph import Meeting
+from crom_cli.solvers.newton import Inverse
 from crom_cli.solvers.ranks import Ranks
+from crom_cli.solvers.two_level import TwoLevelSolver
 
-_BATCH = 96  # enough cells to run matrix products at speed, few enough to keep temporaries small
-
-
-class _Sources(NamedTuple):
-    """What is added to some cells' equations."""
-
-    momentum: Array  # (cells, velocity unknowns)
-    tied: Array  # (cells, tied): the change of c that meets the sources of mass within the pieces
-    mass: Array  # (cells, pieces)
-
-
-@dataclass
-class _Batch:
-    """Cells of one type on one rank."""
-
-    cells: Array
-    index: int  # of the component
-    operator: CellElimination
-    unknowns: slice  # their free velocities in a state
-    load: Array  # (cells or 1, velocity unknowns)
-    backflow: Backflow
-    factors: Eliminated | None = None
-    sources: _Sources | None = None
-
-    @property
-    def interior(self) -> CellInterior:
-        return self.operator.interior
-
-    def free(self, state: Array) -> Array:
-        """A view: (cells, free)."""
-        return state[self.unknowns].reshape(len(self.cells), -1)
-
-
-class _CellValues(NamedTuple):
-    faces: Array  # (cells, slots), with the prescribed values
-    expanded: Array  # (c, a): (cells, velocity unknowns)
-    velocities: Array  # u: (cells, velocity unknowns)
+_BATCH = 256  # enough cells to run matrix products at speed, few enough to keep temporaries in the cache
 
 
 class CondensedSystem:
-    def __init__(self, problem: Problem, interiors: Sequence[CellInterior], ranks: Ranks) -> None:
-        """`interiors` has one for each component, all with the same face modes and precision."""
-        self.problem, self._ranks = problem, ranks
-        self.components = [interior.component for interior in interiors]
-        grid, types = problem.grid, problem.passages.types
-        self._bases = [
-            {side: interiors[item.component].side_terms(side, opening).basis for side, opening in item.openings.items()}
-            for item in types
-        ]
-        rules = {side: trace.rule for side, trace in self.components[0].traces.items()}
-        skeleton = self._skeleton = Skeleton(problem, rules, self._bases)
-        operators = [CellElimination(interiors[item.component], item.openings, skeleton.slots) for item in types]
+    def __init__(
+        self,
+        problem: Problem,
+        interiors: Sequence[CellInterior],
+        ranks: Ranks,
+        strategy: Strategy = DIRECT,
+        is_inside: Array | None = None,
+    ) -> None:
+        """`interiors` has one for each component, all with the same face modes and precision.
 
-        face_weights = np.full(skeleton.is_free.shape, 0.5)
-        face_weights[:, skeleton.slots.pressure] = PRESSURE_WEIGHT
-        weights = [face_weights.ravel()]
-        self._batches: list[_Batch] = []
-        self._own: list[_Batch] = []
-        start = skeleton.is_free.size
-        for rank in range(ranks.size):
-            share = ranks.share(grid.size, rank)
-            for item, operator in zip(types, operators, strict=True):
-                group, interior = item.cells[(item.cells >= share.start) & (item.cells < share.stop)], operator.interior
-                for cells in np.array_split(group, -(-len(group) // _BATCH)) if len(group) else ():
-                    unknowns = slice(start, start := start + len(cells) * interior.free)
-                    load, backflow = (
-                        problem.load(interior.component, cells),
-                        Backflow(problem, interior.component, cells),
-                    )
-                    self._batches.append(_Batch(cells, item.component, operator, unknowns, load, backflow))
-                    self._own += self._batches[-1:] if rank == ranks.rank else []
-                    weights.append(np.tile(interior.free_weights, len(cells)))
-        self.weights = np.concatenate(weights)
-        self.unknowns = int(skeleton.is_free[:, skeleton.slots.velocity].sum()) + sum(
+        `is_inside` (cells,) flags the cells of a window, if these are the equations of one.
+        """
+        self._interiors = interiors
+        self.problem, self.ranks, self.inversion, self._strategy = problem, ranks, strategy.inversion, strategy
+        self.components, self._dtype = [interior.component for interior in interiors], interiors[0].dtype
+        grid, types, is_own = problem.grid, problem.passages.types, np.zeros(problem.grid.size, dtype=bool)
+        is_own[ranks.share(grid.size) if is_inside is None else is_inside] = True
+        slots = [interiors[item.component].side_terms(*pair).slots for item in types for pair in item.openings.items()]
+        free = max(interiors[index].free for index in grid.groups)
+        shape = self._shape = CellShape(len(grid.box.sides), max(map(len, slots)), problem.regions.drain.shape[1], free)
+        own = [
+            (cells, CellEquations(interiors[item.component], item.openings, shape))
+            for item in types
+            if len(cells := item.cells[is_own[item.cells]])
+        ]
+        skeleton = self._skeleton = Skeleton(problem, own, shape, ranks, is_inside)
+        self._graph, self._meeting = skeleton.graph, Meeting(skeleton.graph.faces, slice(0, skeleton.graph.size))
+
+        self.weights = np.ones(self._graph.size * shape.slots + len(skeleton.cells) * (shape.pieces + free), np.float32)
+        self._on_faces(self.weights)[:] = 0.5
+        self._in_cells(self.weights)[:, : shape.pieces] = PRESSURE_WEIGHT / grid.shape.max()  # p grows along an array
+        self._types: list[list[CellBatch]] = []
+        start = 0
+        for cells, equations in own:
+            weights = self._in_cells(self.weights)[start : start + len(cells), shape.pieces :]
+            weights[:, : equations.interior.free] = equations.interior.free_weights
+            self._types.append(
+                [
+                    CellBatch(problem, equations, part, slice(start, start := start + len(part)))
+                    for part in np.array_split(cells, -(-len(cells) // _BATCH))
+                ]
+            )
+        self._batches = [batch for batches in self._types for batch in batches]
+
+        self.unknowns = sum(ranks.gather(int(skeleton.slots.is_free[self._graph.owned].sum()))) + sum(
             len(cells) * self.components[index].size for index, cells in grid.groups.items()
         )
-        self.solver = BlockSolver(
-            skeleton.slots.on_face, skeleton.blocks_in_row, ranks, interiors[0].dtype is np.float32
-        )
+        leading = max(int((item.fineness <= strategy.fineness).sum()) for item in slots)
+        self._faces = TwoLevelSolver(self._graph, skeleton.slots, leading, strategy.sweeps, self._dtype is np.float32)
+        self.solver = self._faces.mumps
+
+    def close(self) -> None:
+        self.solver.close()
+        self._graph.close()
 
     def drive(self, body_force: Array) -> None:
         self.problem = replace(self.problem, body_force=body_force)
-        for batch in self._own:
-            batch.load = self.problem.load(batch.interior.component, batch.cells)
+        for batch in self._batches:
+            batch.drive(self.problem)
+
+    def window(self, cells: Array) -> "CondensedSystem":
+        """The equations of some of this rank's cells, for it alone."""
+        is_inside = np.zeros(self.problem.grid.size, dtype=bool)
+        is_inside[cells] = True
+        return CondensedSystem(self.problem, self._interiors, Ranks(together=False), DIRECT, is_inside)
+
+    def places_of(self, window: "CondensedSystem") -> Array:
+        """Where each entry of a window's state is in this one's."""
+        cells, shape = self._skeleton.cells, self._shape
+        order = np.argsort(cells)
+        rows, faces = (
+            order[np.searchsorted(cells, window._skeleton.cells, sorter=order)],
+            np.empty(window._graph.size, int),
+        )
+        faces[window._graph.faces] = self._graph.faces[rows]
+        in_cells = self._graph.size * shape.slots + (shape.pieces + shape.free) * rows[:, None]
+        on_faces = shape.slots * faces[:, None] + np.arange(shape.slots)
+        return np.r_[on_faces.ravel(), (in_cells + np.arange(shape.pieces + shape.free)).ravel()]
+
+    def with_ghosts(self, state: Array) -> Array:
+        """A copy, with their values."""
+        self._graph.fill(self._on_faces(state := state.copy()))
+        return state
 
     def set_sources(self, sources: States) -> None:
-        """Add a row to each cell's residual, in the order of its reduced state."""
-        for batch in self._own:
-            component, rows = batch.interior.component, self.problem.grid.rank_in_group[batch.cells]
-            own, unknowns = sources[batch.index][rows], component.unknowns
-            tied = own[:, unknowns.varying_pressure(component.pieces)] @ batch.interior.pressure
-            batch.sources = _Sources(own[:, unknowns.velocity], tied, own @ component.unit_pressures.T)
-
-    def velocity_integral(self, state: Array) -> Array:
-        total = np.zeros(self.problem.grid.box.dimension)
-        for batch in self._own:
-            component = batch.interior.component
-            velocities = self._cell_values(batch, state).velocities
-            total += velocities.sum(axis=0) @ velocity_of(component.integrals)[component.unknowns.velocity]
-        return self._ranks.sum(total)
+        """Add a row to each cell's residual, in the order of its reduced state. `sources` has all ranks' cells."""
+        for batch in self._batches:
+            batch.set_sources(sources[batch.index][self.problem.grid.rank_in_group[batch.cells]])
 
     def _on_faces(self, state: Array) -> Array:
-        """A view: (faces, slots)."""
-        return state[: self._skeleton.is_free.size].reshape(self._skeleton.is_free.shape)
+        """A view: (local faces, slots)."""
+        return state[: self._graph.size * self._shape.slots].reshape(self._graph.size, self._shape.slots)
 
-    def _cell_values(self, batch: _Batch, state: Array) -> _CellValues:
-        skeleton = self._skeleton
-        faces = skeleton.gather(self._on_faces(state), batch.cells) + skeleton.gather(skeleton.prescribed, batch.cells)
-        expanded = batch.operator.expand(batch.free(state), faces)
-        if batch.sources:
-            expanded[:, : batch.interior.tied] += batch.sources.tied
-        return _CellValues(faces, expanded, expanded @ batch.interior.basis.T)
+    def _in_cells(self, state: Array) -> Array:
+        """A view: (own cells, pieces + free)."""
+        return state[self._graph.size * self._shape.slots :].reshape(-1, self._shape.pieces + self._shape.free)
 
-    def _cell_residuals(self, batch: _Batch, values: _CellValues, strength: float) -> CellResiduals:
-        volume_terms = batch.sources.momentum - batch.load if batch.sources else -batch.load
-        if strength:
-            volume_terms = volume_terms + strength * (
-                batch.backflow.residual(values.velocities) + batch.interior.advection.residual(values.velocities)
-            )
-        return batch.operator.residual(values.expanded, values.faces, volume_terms)
+    def _rows(self, batch: CellBatch, on_faces: Array, state: Array) -> Array:
+        """x of each cell, given the skeleton's completed values."""
+        gathered = on_faces.take(self._graph.faces[batch.rows], axis=0).reshape(len(batch.cells), -1)
+        return np.concatenate([gathered, self._in_cells(state)[batch.rows]], axis=1)
+
+    def _summed(self, terms: Array, out: Array) -> None:
+        """What the cells hold on their sides, on the faces' unknowns."""
+        self._meeting.sum(terms, out)
+        self._graph.add_up(out)
+        out *= self._skeleton.slots.is_free
+
+    def velocity_integral(self, state: Array) -> Array:
+        total, on_faces = np.zeros(self.problem.grid.box.dimension), self._skeleton.completed(self._on_faces(state))
+        for batch in self._batches:
+            velocities = batch.velocities(self._rows(batch, on_faces, state))
+            total += velocities.sum(axis=0) @ velocity_of(batch.component.integrals)[batch.component.unknowns.velocity]
+        return self.ranks.sum(total)
 
     def residual(self, state: Array, strength: float) -> Array:
         """In the order of a state; zero in the slots that are not unknowns."""
-        residual = np.zeros(len(state))
-        if self._ranks.rank == 0:
-            self._on_faces(residual)[:] = self._skeleton.load
-        for batch in self._own:
-            values = self._cell_values(batch, state)
-            batch.free(residual)[:], on_faces, _ = self._cell_residuals(batch, values, strength)
-            self._skeleton.add_mass_balance(batch.cells, batch.operator.outflows, values.faces, on_faces)
-            if batch.sources:
-                rows, slots, pieces = self._skeleton.pressure_slots(batch.cells)
-                on_faces[rows, slots] += batch.sources.mass[rows, pieces]
-            self._skeleton.scatter(self._on_faces(residual), batch.cells, on_faces)
-        self._on_faces(residual)[:] *= self._skeleton.is_free
-        return self._ranks.sum(residual)
+        shape, residual = self._shape, np.empty(len(state))
+        on_faces, terms = self._skeleton.completed(self._on_faces(state)), self._meeting.blank(shape.slots, float)
+        by_cell, in_cells = terms[:-1].reshape(len(self._graph.faces), shape.on_faces), self._in_cells(residual)
+        for batch in self._batches:
+            found = batch.residual(self._rows(batch, on_faces, state), strength)
+            by_cell[batch.rows], in_cells[batch.rows] = found[:, : shape.on_faces], found[:, shape.on_faces :]
+        del on_faces
+        in_cells[:, : shape.pieces] *= self._skeleton.slots.host >= 0
+        self._summed(terms, self._on_faces(residual))
+        for faces, load in self._skeleton.load:
+            self._on_faces(residual)[faces, : load.shape[1]] += load
+        return residual
 
-    def factorise(self, state: Array, strength: float) -> Callable[[Array], Array]:
-        """Assemble and factorise S, with 1 on the diagonal for each slot of an active face that is not an unknown."""
-        skeleton = self._skeleton
-        self.solver.clear()
-        singular = False
-        for batch in self._own:
-            interior, velocities = batch.interior, self._cell_values(batch, state).velocities
-            jacobians = interior.jacobians(velocities, strength)
-            for row, matrix in batch.backflow.jacobians(velocities):
-                jacobians[row] += strength * interior.basis.T @ matrix @ interior.basis
-            try:
-                batch.factors, elements = batch.operator.eliminate(jacobians)
-            except np.linalg.LinAlgError:
-                singular = True
-                break
-            skeleton.complete(batch.cells, batch.operator.outflows, elements)
-            self.solver.add(skeleton.block[skeleton.faces[batch.cells]], elements)
-        unused = ~skeleton.is_free[skeleton.is_active]
-        blocks = np.arange(len(unused))[self._ranks.share(len(unused))]
-        for part in np.array_split(blocks, 1 + len(blocks) // 1000):
-            self.solver.add(part[:, None], unused[part, :, None] * np.eye(skeleton.slots.on_face))
-        if any(self._ranks.gather(singular)):
-            self.solver.assemble()
-            raise np.linalg.LinAlgError
+    def factorise(self, state: Array, strength: float) -> Inverse:
+        on_faces, self._factors = self._skeleton.completed(self._on_faces(state)), None
+        flows = (
+            (batches, np.concatenate([batch.velocities(self._rows(batch, on_faces, state)) for batch in batches]))
+            for batches in self._types
+        )
+        groups, factors = shared_jacobians(flows, strength, self._strategy, self._shape, self._dtype, self.ranks)
+        self._faces.prepare(factors.elements, groups)
+        self._groups, self._factors = groups, factors._replace(elements=np.empty(0))
+        self._grouped_meeting = Meeting(self._graph.faces[groups.order], slice(0, self._graph.size))
+        del on_faces, factors  # before MUMPS takes its memory
         self.solver.factorise()
         return self._solve
 
     def _solve(self, rhs: Array) -> Array:
-        """λ = S⁻¹ (r_λ − J_λa J_aa⁻¹ r_a), and then a = J_aa⁻¹ (r_a − J_aλ λ)."""
-        skeleton = self._skeleton
-        taken = np.zeros(skeleton.is_free.shape)
-        for batch in self._own:
-            assert batch.factors
-            skeleton.scatter(taken, batch.cells, batch.operator.forward(batch.factors, batch.free(rhs)))
-        reduced = (self._on_faces(rhs) - self._ranks.sum(taken)) * skeleton.is_free
-        on_faces = np.zeros_like(taken)
-        on_faces[skeleton.is_active] = self.solver.solve(reduced[skeleton.is_active].ravel()).reshape(
-            -1, skeleton.slots.on_face
-        )
-        solution = np.zeros(len(rhs))
-        for batch in self._own:
-            assert batch.factors
-            batch.free(solution)[:] = batch.operator.backward(
-                batch.factors, batch.free(rhs), skeleton.gather(on_faces, batch.cells)
-            )
-        solution = self._ranks.sum(solution)
+        """λ = (r_λ − r_a N_aa⁻¹ N_aλ) S⁻¹, and then a = (r_a − λ N_λa) N_aa⁻¹."""
+        shape, graph, groups, factors = self._shape, self._graph, self._groups, self._factors
+        assert isinstance(factors, Eliminated)
+        # This keeps any units inside single precision's range.
+        scale = self.ranks.largest(np.array([rhs.max(initial=0), -rhs.min(initial=0)])) or 1.0
+        scaled = np.multiply(rhs, 1 / scale, out=np.empty(len(rhs), self._dtype), casting="same_kind")
+        free = self._in_cells(scaled).take(groups.order, axis=0)[:, shape.pieces :]
+        terms = self._grouped_meeting.blank(shape.slots, self._dtype)
+        groups.times(free, factors.onward, out=terms[:-1].reshape(len(free), shape.on_faces))
+        taken = self._grouped_meeting.sum(terms)
+        graph.add_up(taken)
+        left = np.subtract(self._on_faces(scaled), taken, out=taken)
+        masses = self._in_cells(scaled)[:, : shape.pieces].copy()
+        del scaled, terms
+        on_faces, pressures = self._faces.solve(left, masses)
+        free = groups.times(free, factors.inverse)
+        gathered = on_faces.take(graph.faces[groups.order], axis=0).reshape(len(free), shape.on_faces)
+        free -= groups.times(gathered, factors.backward)
+
+        solution = rhs
         self._on_faces(solution)[:] = on_faces
+        graph.clear_ghosts(self._on_faces(solution))
+        self._in_cells(solution)[:, : shape.pieces] = pressures
+        self._in_cells(solution)[:, shape.pieces :] = free.take(groups.place, axis=0)
+        solution *= scale
         return solution
 
     def cell_sizes(self, state: Array) -> Array:
-        """The size of a state on each cell and its faces: (cells,)."""
+        """The size of a state on each of this rank's cells and its faces, in the grid's order."""
         squares = (self.weights * state) ** 2
-        sizes = self._on_faces(squares).sum(axis=1)[self._skeleton.faces].sum(axis=1)
-        for batch in self._batches:
-            sizes[batch.cells] += batch.free(squares).sum(axis=1)
-        return np.sqrt(sizes)
+        sizes = self._on_faces(squares).sum(axis=1)[self._graph.faces].sum(axis=1) + self._in_cells(squares).sum(axis=1)
+        return np.sqrt(sizes[np.argsort(self._skeleton.cells)])
 
-    def state_from(self, other: Solution) -> Array:
+    def state_from(self, other: Share) -> Array:
         """A first guess from a solution at another level of the basis: λ is its mean trace, and a its part in Z."""
-        skeleton, grid = self._skeleton, self.problem.grid
-        state = np.zeros(len(self.weights))
-        on_faces = self._on_faces(state)
-        projections = [{side: basis.projection for side, basis in by_side.items()} for by_side in self._bases]
-        moments = side_velocities(self.problem, other.components, other.states, projections, skeleton.slots.modes)
-        on_faces[skeleton.faces, skeleton.slots.velocity] = moments.reshape(*skeleton.faces.shape, -1)
-        for batch in self._batches:
-            source, interior = other.components[batch.index], batch.interior
-            states = other.states[batch.index][grid.rank_in_group[batch.cells]]
-            shared = min(source.unknowns.velocity_size, interior.component.unknowns.velocity_size)
-            velocities = states[:, source.unknowns.velocity][:, :shared]
-            batch.free(state)[:] = velocities @ interior.coordinates[interior.tied :, :shared].T
-            constants = states[:, source.pressure_levels] / source.unit_pressures[:, source.pressure_levels].diagonal()
-            rows, slots, pieces = skeleton.pressure_slots(batch.cells)
-            values = np.zeros((len(batch.cells), skeleton.slots.on_cell))
-            values[rows, slots] = constants[rows, pieces]
-            skeleton.scatter(on_faces, batch.cells, values)
-        on_faces *= skeleton.is_free
+        shape, grid, state = self._shape, self.problem.grid, np.zeros(len(self.weights))
+        terms = self._meeting.blank(shape.slots, float)
+        by_side = terms[:-1].reshape(len(self._graph.faces), shape.sides, shape.slots)
+        for batches in self._types:
+            index, equations = batches[0].index, batches[0].equations
+            guess = equations.guess_from(other.components[index])
+            for batch in batches:
+                rows = other.states[index][other.rows(batch.cells)] @ guess
+                by_side[batch.rows] = rows[:, : shape.on_faces].reshape(-1, shape.sides, shape.slots)
+                by_side[batch.rows] *= np.where(grid.kind[batch.cells] == Kind.FLUID, 0.5, 1)[..., None]
+                self._in_cells(state)[batch.rows] = rows[:, shape.on_faces :]
+        self._summed(terms, self._on_faces(state))
+        self._in_cells(state)[:, : shape.pieces] *= self._skeleton.slots.host >= 0
         return state
 
-    def solution(self, state: Array) -> Solution:
-        skeleton, grid = self._skeleton, self.problem.grid
-        states = {index: np.zeros((len(cells), self.components[index].size)) for index, cells in grid.groups.items()}
-        fluxes = np.zeros(grid.kind.shape)
-        for batch in self._own:
-            component, values = batch.interior.component, self._cell_values(batch, state)
-            found = component.unknowns.state(values.velocities, pressure=0)
-            found += skeleton.constant_pressures(batch.cells, values.faces, component.pieces) @ component.unit_pressures
-            residuals = self._cell_residuals(batch, values, float(self.problem.inertia))
-            found[:, component.unknowns.varying_pressure(component.pieces)] = residuals.pressure
-            states[batch.index][grid.rank_in_group[batch.cells]] = found
-            by_slot = values.faces * batch.operator.outflows.sum(axis=0)
-            fluxes[batch.cells] = by_slot.reshape(len(batch.cells), -1, skeleton.slots.on_face).sum(axis=2)
-        states = {index: self._ranks.sum(part) for index, part in states.items()}
-        return solution_of(self.problem, self.components, states, self._ranks.sum(fluxes), PENALTY_FACTOR)
+    def solution(self, state: Array) -> Share:
+        shape, share = self._shape, Share.blank(self.problem, self.components, self.ranks, PENALTY_FACTOR)
+        on_faces = self._skeleton.completed(self._on_faces(state))
+        for batch in self._batches:
+            rows = self._rows(batch, on_faces, state)
+            share.states[batch.index][share.rows(batch.cells)] = batch.states(rows, float(self.problem.inertia))
+            by_slot = rows[:, : shape.on_faces] * batch.equations.fluxes
+            share.fluxes[batch.cells - share.cells.start] = by_slot.reshape(len(rows), shape.sides, -1).sum(axis=2)
+        return share

@@ -8,7 +8,6 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.fem.footprint import Opening, within
 from crom_cli.fem.rules import Rule
-from crom_cli.topology import Side
 
 _FEWEST = 3  # on a gate: enough for a parabola
 
@@ -18,6 +17,7 @@ class FaceBasis:
     values: Array  # (points, modes); each has a mean square of 1 on its gate
     projection: Array  # (points, modes): takes values at the points to modes
     piece_integrals: Array  # (pieces, modes): ∫ of each mode over the gates of each piece of the cell
+    degrees: Array  # (modes,)
 
     @classmethod
     def of(cls, rule: Rule, opening: Opening, face_modes: int, pieces: int) -> "FaceBasis":
@@ -39,15 +39,7 @@ class FaceBasis:
             projection[points, modes] = shares * values[points, modes]
             integrals[gate.piece, first] = length
             first += count
-        return cls(values, projection, integrals)
-
-    @property
-    def modes(self) -> int:
-        return int(self.values.shape[1])
-
-    def outflows(self, side: Side) -> Array:
-        """Takes the d directions of each mode to ∫ λ·n out of each piece: (pieces, modes × d)."""
-        return (self.piece_integrals[..., None] * side.normal).reshape(len(self.piece_integrals), -1)
+        return cls(values, projection, integrals, np.array([k for count in counts for k in range(count)], dtype=int))
 
 
 def _legendre(points: Array, weights: Array, count: int) -> Array:

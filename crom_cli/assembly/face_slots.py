@@ -1,44 +1,40 @@
-"""The values that the condensed coupling keeps on a face."""
+"""The values that the condensed coupling keeps on a face: each direction of each mode of its velocity λ."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from crom_cli.arrays import Array
-from crom_cli.topology import Box, Side
+from crom_cli.assembly.face_basis import FaceBasis
+from crom_cli.topology import Side
+
+FLUX = 0  # the fineness of a gate's mean normal velocity
 
 
 @dataclass(frozen=True)
 class FaceSlots:
-    """A face has d directions of each mode of its velocity λ, and then slots that can hold constant pressures.
+    """In order of fineness, so that the leading ones make a coarse model of the face.
 
-    All faces have as many as the one that needs most. A cell's slots are those of its faces, side after side.
+    The normal velocity's degrees count 0, 2, 4, … and the tangential's, which matter less, 1, 5, 9, …
     """
 
-    box: Box
-    modes: int
-    pressures: int
+    values: Array  # (points × d, slots)
+    projection: Array  # (points × d, slots): takes a velocity at the points to slots
+    outflows: Array  # (pieces, slots): ∫ λ·n out of each piece of the cell
+    axes: Array  # (slots,): the direction of each
+    fineness: Array  # (slots,)
 
-    @property
-    def on_face(self) -> int:
-        return self.velocity.stop + self.pressures
+    @classmethod
+    def of(cls, basis: FaceBasis, side: Side) -> "FaceSlots":
+        fineness = np.where(side.normal != 0, 2 * basis.degrees[:, None], 4 * basis.degrees[:, None] + 1).ravel()
+        order = np.argsort(fineness, kind="stable")
+        modes, axes = np.divmod(order, side.dimension)
+        directions = axes == np.arange(side.dimension)[:, None]
+        values, projection = (
+            (item[:, None, modes] * directions).reshape(len(item) * side.dimension, len(order))
+            for item in (basis.values, basis.projection)
+        )
+        return cls(values, projection, basis.piece_integrals[:, modes] * side.normal[axes], axes, fineness[order])
 
-    @property
-    def on_cell(self) -> int:
-        return len(self.box.sides) * self.on_face
-
-    @property
-    def velocity(self) -> slice:
-        return slice(0, self.box.dimension * self.modes)
-
-    @property
-    def pressure(self) -> slice:
-        return slice(self.velocity.stop, self.on_face)
-
-    def in_cell(self, sides: Array | int, slots: Array | int) -> Array:
-        """Where slots of the faces on the sides with these indices are among a cell's."""
-        return np.asarray(sides * self.on_face + slots)
-
-    def velocity_in_cell(self, side: Side, modes: int) -> slice:
-        """Those of the first modes on a side."""
-        return slice(side.index * self.on_face, side.index * self.on_face + self.box.dimension * modes)
+    def __len__(self) -> int:
+        return len(self.axes)

@@ -4,8 +4,8 @@ With the k directions E (k, d) in which flow can go around the array, and f = E�
 
     r(x; f) = 0,      E (∫ u / volume − U) = 0.
 
-A state is x and then a. r is affine in a, with slopes F, and ∫ u is affine in x, with slopes C. So a Newton step needs
-the coupling's own factorisation J, and the k × k matrix C J⁻¹ F.
+A state is x and then a, which every rank holds. r is affine in a, with slopes F, and ∫ u is affine in x, with slopes C.
+So a Newton step needs the coupling's own factorisation J, and the k × k matrix C J⁻¹ F.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.assembly.array_system import Coupled
 from crom_cli.assembly.problem import Problem
-from crom_cli.assembly.solution import PRESSURE_WEIGHT, Solution
+from crom_cli.assembly.solution import PRESSURE_WEIGHT, Share
 
 
 class MeanFlowSystem:
@@ -26,7 +26,9 @@ class MeanFlowSystem:
         self._volume, self._guess = problem.grid.extent.prod(), self._directions @ problem.body_force
         self._wanted = self._directions @ problem.mean_velocity
         self._flow, self._force = slice(len(inner.weights)), slice(len(inner.weights), None)
-        self.weights = np.r_[inner.weights, np.full(len(self._directions), PRESSURE_WEIGHT)]
+        self.ranks, self.inversion, self.close = inner.ranks, inner.inversion, inner.close
+        on_each_rank = np.full(len(self._directions), PRESSURE_WEIGHT / np.sqrt(self.ranks.size), inner.weights.dtype)
+        self.weights = np.r_[inner.weights, on_each_rank]
         self.unknowns = inner.unknowns + len(self._directions)
 
         zero = np.zeros(len(inner.weights))
@@ -55,7 +57,7 @@ class MeanFlowSystem:
 
     def factorise(self, state: Array, strength: float) -> Callable[[Array], Array]:
         inverse = self._inner.factorise(state[self._flow], strength)
-        responses = np.array([inverse(slope) for slope in self._force_slopes])  # (J⁻¹ F)ᵀ
+        responses = np.array([inverse(slope.copy()) for slope in self._force_slopes])  # (J⁻¹ F)ᵀ
         compliance = np.linalg.inv(np.column_stack([self._mean(flow) - self._mean_at_zero for flow in responses]))
 
         def solve(rhs: Array) -> Array:
@@ -68,5 +70,5 @@ class MeanFlowSystem:
     def cell_sizes(self, state: Array) -> Array:
         return self._inner.cell_sizes(state[self._flow])
 
-    def solution(self, state: Array) -> Solution:
+    def solution(self, state: Array) -> Share:
         return self._driven(state[self._force]).solution(state[self._flow])

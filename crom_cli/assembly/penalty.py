@@ -6,7 +6,7 @@ A state x holds the cells' states, one after another, and the equations are
 
 L has each component's linear operator, and the Nitsche term on each interface and on each boundary in the directions
 that it holds. n is the advection with the backflow term, cell by cell. b has the body force, for a prescribed
-velocity g the terms ∫ γ g·v − g·t(v), and for a pressure P the term −∫ P n·v. Each rank assembles its own cells' rows.
+velocity g the terms ∫ γ g·v − g·t(v), and for a pressure P the term −∫ P n·v. Each rank has its own cells' rows.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,12 +20,14 @@ from crom_cli.arrays import Array, Matrix
 from crom_cli.assembly.backflow import Backflow
 from crom_cli.assembly.penalty_terms import anchoring, cell_loads, side_blocks, sorted_csr
 from crom_cli.assembly.problem import Problem
-from crom_cli.assembly.solution import PRESSURE_WEIGHT, Solution, States, side_velocities, solution_of
+from crom_cli.assembly.solution import PRESSURE_WEIGHT, Share, States
 from crom_cli.fem.footprint import weights_within
 from crom_cli.physics.flow.component import Component
 from crom_cli.physics.flow.fields import velocity_of
 from crom_cli.solvers.failures import check_indices
+from crom_cli.solvers.halo import with_local_columns
 from crom_cli.solvers.mumps import RowSolver
+from crom_cli.solvers.newton import Inversion
 from crom_cli.solvers.ranks import Ranks
 
 PENALTY_FACTOR = 1.0
@@ -33,23 +35,27 @@ _BATCH = 16  # cells whose Jacobians are held at once
 
 
 class PenaltySystem:
+    inversion = Inversion.EXACT
+
     def __init__(self, problem: Problem, components: Sequence[Component], ranks: Ranks, single: bool) -> None:
-        self.problem, self.components, self._ranks = problem, components, ranks
+        self.problem, self.components, self.ranks = problem, components, ranks
         grid = problem.grid
         self._starts = np.cumsum([0, *(components[index].size for index in grid.component)])  # of each cell's state
         self.unknowns = int(self._starts[-1])
         own = np.arange(grid.size)[ranks.share(grid.size)]
         self._rows = slice(*self._starts[[ranks.share(grid.size).start, ranks.share(grid.size).stop]])
+        groups = ((index, own[grid.component[own] == index]) for index in grid.groups)
+        self._groups = {index: cells for index, cells in groups if len(cells)}
         self._batches = [
             (components[index], cells[start : start + _BATCH])
-            for index, cells in ((index, np.intersect1d(group, own)) for index, group in grid.groups.items())
+            for index, cells in self._groups.items()
             for start in range(0, len(cells), _BATCH)
         ]
         self._backflow = [Backflow(problem, component, cells) for component, cells in self._batches]
         self._linear, self._advection_entries = self._assemble_rows(own)
+        self._local_linear, self._halo = with_local_columns(self._linear, self._rows, ranks)
         self._load = self._assemble_load()
-        weights = {index: _weights(components[index]) for index in grid.groups}
-        self.weights = np.concatenate([weights[index] for index in grid.component])
+        self.weights = self._packed({index: _weights(components[index]) for index in self._groups})
         self.solver = RowSolver(
             self._linear, ranks, single, *_elimination_order([components[index] for index in grid.groups])
         )
@@ -80,40 +86,41 @@ class PenaltySystem:
 
     def _assemble_load(self) -> Array:
         """This rank's rows of b."""
-        groups = self.problem.grid.groups
-        loads = {index: cell_loads(self.problem, self.components[index], cells) for index, cells in groups.items()}
-        return self.state_of(loads)[self._rows]
+        groups = self._groups.items()
+        return self._packed({index: cell_loads(self.problem, self.components[index], cells) for index, cells in groups})
+
+    def close(self) -> None:
+        self.solver.close()
+        self._halo.close()
 
     def drive(self, body_force: Array) -> None:
         self.problem = replace(self.problem, body_force=body_force)
         self._load = self._assemble_load()
 
     def velocity_integral(self, state: Array) -> Array:
-        return sum(
-            velocity_of(states.sum(axis=0) @ self.components[index].integrals)
-            for index, states in self._states(state).items()
-        ) + np.zeros(self.problem.grid.box.dimension)
+        total = np.zeros(self.problem.grid.box.dimension)
+        for index, cells in self._groups.items():
+            total += velocity_of(self._states(state, cells).sum(axis=0) @ self.components[index].integrals)
+        return self.ranks.sum(total)
 
-    def _states(self, state: Array) -> States:
-        groups = self.problem.grid.groups
-        return {
-            index: state[self._unknowns_of(cells, slice(0, self.components[index].size))]
-            for index, cells in groups.items()
-        }
+    def _states(self, state: Array, cells: Array) -> Array:
+        """Of some cells of one component."""
+        return state[self._unknowns_of(cells, slice(0, self.components[self.problem.grid.component[cells[0]]].size))]
 
     def _unknowns_of(self, cells: Array, part: slice) -> Array:
         """Where a part of these cells' states is in x: (cells, unknowns of the part)."""
-        return self._starts[cells, None] + np.arange(part.start, part.stop)
+        return self._starts[cells, None] - self._rows.start + np.arange(part.start, part.stop)
 
     def residual(self, state: Array, strength: float) -> Array:
         """L x + s n(x) − b"""
-        residual = np.zeros(self.unknowns)
-        residual[self._rows] = self._linear @ state - self._load
+        with_ghosts = np.r_[state, np.zeros(self._local_linear.shape[1] - len(state))]
+        self._halo.fill(with_ghosts)
+        residual = self._local_linear @ with_ghosts - self._load
         for (component, cells), backflow in zip(self._batches, self._backflow, strict=True) if strength else ():
             unknowns = self._unknowns_of(cells, component.unknowns.velocity)
             velocities = state[unknowns]
             residual[unknowns] += strength * (component.advection.residual(velocities) + backflow.residual(velocities))
-        return self._ranks.sum(residual)
+        return np.asarray(residual)
 
     def factorise(self, state: Array, strength: float) -> Callable[[Array], Array]:
         """Factorise L + s ∂n/∂x."""
@@ -135,31 +142,36 @@ class PenaltySystem:
         inflow = np.concatenate([problem.prescribed(side, traces[side].rule.points)[1].mean(axis=1) for side in traces])
         if not problem.grid.has_outflow or not len(inflow):
             return None
-        state = np.zeros(self.unknowns)
-        for index, cells in problem.grid.groups.items():
+        state = np.zeros(len(self.weights))
+        for index, cells in self._groups.items():
             unknowns = self._unknowns_of(cells, self.components[index].unknowns.velocity)
             state[unknowns] = np.resize(inflow.mean(axis=0), unknowns.shape[1])
         return state
 
     def state_of(self, states: States) -> Array:
-        state = np.zeros(self.unknowns)
-        for index, cells in self.problem.grid.groups.items():
-            state[self._unknowns_of(cells, slice(0, self.components[index].size))] = states[index]
+        """From those of all ranks' cells."""
+        place = self.problem.grid.rank_in_group
+        return self._packed({index: states[index][place[cells]] for index, cells in self._groups.items()})
+
+    def _packed(self, own: States) -> Array:
+        state = np.zeros(self._rows.stop - self._rows.start)
+        for index, cells in self._groups.items():
+            state[self._unknowns_of(cells, slice(0, self.components[index].size))] = own[index]
         return state
 
     def cell_sizes(self, state: Array) -> Array:
-        """The size of a state on each cell: (cells,)."""
-        return np.sqrt(np.add.reduceat((self.weights * state) ** 2, self._starts[:-1]))
+        starts = self._starts[self.ranks.share(self.problem.grid.size)] - self._rows.start
+        return np.sqrt(np.add.reduceat((self.weights * state) ** 2, starts))
 
-    def solution(self, state: Array) -> Solution:
-        states, traces = self._states(state), self.components[0].traces
-        over_openings = [
-            {side: weights_within(opening, traces[side].rule)[:, None] for side, opening in item.openings.items()}
-            for item in self.problem.passages.types
-        ]
-        integrals = side_velocities(self.problem, self.components, states, over_openings, 1)[:, :, 0]
-        fluxes = np.einsum("csx,sx->cs", integrals, self.problem.grid.box.normals)
-        return solution_of(self.problem, self.components, states, fluxes, PENALTY_FACTOR)
+    def solution(self, state: Array) -> Share:
+        share = Share.blank(self.problem, self.components, self.ranks, PENALTY_FACTOR)
+        for item in self.problem.passages.types:
+            if len(cells := item.cells[(item.cells >= share.cells.start) & (item.cells < share.cells.stop)]):
+                share.states[item.component][share.rows(cells)] = states = self._states(state, cells)
+                for side, trace in self.components[item.component].traces.items():
+                    outward = np.outer(weights_within(item.openings[side], trace.rule), side.normal).ravel()
+                    share.fluxes[cells - share.cells.start, side.index] = states @ (trace.velocity.T @ outward)
+        return share
 
 
 def _elimination_order(components: list[Component]) -> tuple[str, int]:
@@ -171,7 +183,7 @@ def _elimination_order(components: list[Component]) -> tuple[str, int]:
     if not isinstance(components[0].linear, np.ndarray):
         return "amf", 1
     sizes = {component.size for component in components}
-    return ("amd", sizes.pop()) if len(sizes) == 1 else ("scotch", 1)
+    return ("amd", sizes.pop()) if len(sizes) == 1 else ("pord", 1)
 
 
 @lru_cache(maxsize=16)

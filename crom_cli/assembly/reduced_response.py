@@ -1,7 +1,7 @@
 """How a solved reduced flow changes when sources are added to its cells' equations."""
 
 from crom_cli.assembly.condensed import CondensedSystem
-from crom_cli.assembly.solution import Solution, States
+from crom_cli.assembly.solution import Share, Solution, States
 
 
 class ReducedResponse:
@@ -9,9 +9,9 @@ class ReducedResponse:
 
     def __init__(self, system: CondensedSystem, solution: Solution) -> None:
         self._system, self._strength = system, float(solution.problem.inertia)
-        self._state = system.state_from(solution)
+        self._state = system.state_from(Share.of(solution, system.ranks))
         self._residual = system.residual(self._state, self._strength)
-        self._states = system.solution(self._state).states
+        self._states = system.solution(self._state).whole().states
         self._inverse = system.factorise(self._state, self._strength)
 
     def to(self, sources: States) -> States:
@@ -19,8 +19,8 @@ class ReducedResponse:
         system = self._system
         system.set_sources(sources)
         step = self._inverse(self._residual - system.residual(self._state, self._strength))
-        changed = system.solution(self._state + step).states
+        changed = system.solution(self._state + step).whole().states
         return {index: changed[index] - states for index, states in self._states.items()}
 
     def close(self) -> None:
-        self._system.solver.close()
+        self._system.close()

@@ -39,12 +39,9 @@ class Regions:
         region = connected_parts(len(self._cell), self._node[is_edge], self._across[is_edge])
         self.count = int(region.max()) + 1
         self.at_gate = np.where(is_gate, region[self._node], -1)
-        is_outlet = is_gate & (kind == Kind.OUTFLOW)
-        self.has_outlet = self.reaching(is_outlet)
-        anchors = np.unique(region, return_index=True)[1][~self.has_outlet]
-        outlets, first = np.unique(self._node[is_outlet], return_index=True)
-        drain, unwrapped = self._search(np.concatenate([outlets, anchors]))
-        drain[outlets] = np.nonzero(is_outlet)[1][first]
+        self._is_outlet = is_gate & (kind == Kind.OUTFLOW)
+        self.has_outlet = self.reaching(self._is_outlet)
+        drain, unwrapped = self._spanning_trees(region, self._across)
 
         shifts = (
             unwrapped[self._node[is_edge]] + grid.box.normals[np.nonzero(is_edge)[1]] - unwrapped[self._across[is_edge]]
@@ -77,17 +74,29 @@ class Regions:
         """Whether each region has any of the gates flagged in (cells, sides, gates): (regions,)."""
         return np.bincount(self.at_gate[gates & (self.at_gate >= 0)], minlength=self.count) > 0
 
-    def _search(self, roots: Array) -> tuple[Array, Array]:
-        """Breadth-first: each node's side towards its parent, and its place (nodes, d) as if no side were periodic.
+    def drains_within(self, is_inside: Array) -> Array:
+        """As `drain`, if flow could pass only between the cells flagged in (cells,)."""
+        is_edge = (self._across >= 0) & (is_inside[:, None] & is_inside[self._grid.neighbour])[..., None]
+        part = connected_parts(len(self._cell), self._node[is_edge], self._across[is_edge])
+        drain = np.full_like(self.drain, NO_DRAIN)
+        drain[self.region >= 0] = self._spanning_trees(part, np.where(is_edge, self._across, -1))[0]
+        return drain
 
-        Not SciPy's, which `predict` does not import.
+    def _spanning_trees(self, part: Array, edges: Array) -> tuple[Array, Array]:
+        """Each node's side towards its parent, and its place (nodes, d) as if no side were periodic.
+
+        They grow breadth first, from the outlets and from the first node of each part that has none. SciPy's search
+        would do, but `predict` does not import it.
         """
         box = self._grid.box
+        outlets, first = np.unique(self._node[self._is_outlet], return_index=True)
+        anchors = np.delete(np.unique(part, return_index=True)[1], part[outlets])
         towards, unwrapped = np.full(len(self._cell), NO_DRAIN), self._grid.places[self._cell]
-        reached, front = np.zeros(len(self._cell), dtype=bool), roots
+        reached, front = np.zeros(len(self._cell), dtype=bool), np.concatenate([outlets, anchors])
+        towards[outlets] = np.nonzero(self._is_outlet)[1][first]
         while front.size:
             reached[front] = True
-            across = self._across[self._cell[front]]
+            across = edges[self._cell[front]]
             rows, sides, gates = np.nonzero(
                 (self._node[self._cell[front]] == front[:, None, None]) & (across >= 0) & ~reached[across]
             )

@@ -1,11 +1,7 @@
-"""The unknowns that remain after condensation: each face's velocity modes λ, and each piece's constant pressure p₀.
+"""The faces of one rank's cells, with their boundary data, and where each piece's constant pressure p₀ is stored.
 
-p₀ enters through the mass balance of its piece of a cell, −p₀ ∮ μ·n − q₀ ∮ λ·n, for the test functions μ and q₀.
-A port's pressure P enters as ∫ P μ·n.
-
-A p₀ is stored in a spare slot of its drain: the face through which a spanning tree of the pieces leaves it.
-All blocks of unknowns then have one size, and in any elimination order a pressure arrives together with a flux that
-it constrains, so its pivot is never zero.
+A port's pressure P enters as ∫ P μ·n. A p₀ is stored with its drain: the face through which a spanning tree of the
+pieces leaves it.
 """
 
 from collections.abc import Sequence
@@ -13,97 +9,79 @@ from collections.abc import Sequence
 import numpy as np
 
 from crom_cli.arrays import Array
-from crom_cli.assembly.face_basis import FaceBasis
-from crom_cli.assembly.face_slots import FaceSlots
+from crom_cli.assembly.cell_equations import CellEquations, CellShape
+from crom_cli.assembly.face_slots import FLUX, FaceSlots
 from crom_cli.assembly.problem import Problem, held_directions
 from crom_cli.assembly.regions import NO_DRAIN
 from crom_cli.fem.rules import Rule
 from crom_cli.geometry.grid import Kind
+from crom_cli.solvers.face_graph import FaceGraph
+from crom_cli.solvers.ranks import Ranks
+from crom_cli.solvers.two_level import Slots
 from crom_cli.topology import Side
 
 
 class Skeleton:
-    """Values on the skeleton are (faces, slots of a face), and those of cells are (cells, slots of a cell).
+    """prescribed, load: on the local faces, the boundary velocities and ∫ P μ·n, each as (faces, their values)."""
 
-    faces: (cells, sides), the face on each side.
-    prescribed: the skeleton's boundary velocities; zero where they are unknown.
-    load: ∫ P μ·n on the skeleton.
-    is_free: whether each of the skeleton's values is an unknown.
-    is_active: (faces,), whether a face has any unknown.
-    block: (faces,), its block row in the matrix, or −1.
-    blocks_in_row: (active faces,), how many faces each one is coupled to, at most.
-    """
+    def __init__(
+        self,
+        problem: Problem,
+        types: Sequence[tuple[Array, CellEquations]],
+        shape: CellShape,
+        ranks: Ranks,
+        is_inside: Array | None = None,
+    ) -> None:
+        """`types` has this rank's cells of each type, and `cells` has them all in that order.
 
-    def __init__(self, problem: Problem, rules: dict[Side, Rule], bases: Sequence[dict[Side, FaceBasis]]) -> None:
-        """`bases` has an entry for each of the passages' types of cell."""
-        grid, drain = problem.grid, problem.regions.drain
-        self.faces = grid.faces
-        has_slot = drain != NO_DRAIN
-        drains = self.faces[np.nonzero(has_slot)[0], drain[has_slot]]
+        `is_inside` (cells,) flags a window of the array. The faces around it are then prescribed.
+        """
+        self._problem, grid, drain = problem, problem.grid, problem.regions.drain
+        self.cells = np.concatenate([np.zeros(0, dtype=int), *(cells for cells, _ in types)])
+        has_unknowns = (problem.passages.piece[..., 0] >= 0) & (grid.kind != Kind.WALL) & (grid.kind != Kind.VELOCITY)
+        if is_inside is not None:
+            has_unknowns &= is_inside[:, None] & (is_inside[grid.neighbour] | (grid.kind != Kind.FLUID))
+            drain = problem.regions.drains_within(is_inside)
+        axes = np.array([side.axis for side in grid.box.sides])
+        self.graph = FaceGraph(grid.faces, has_unknowns, axes, self.cells, ranks)
+
+        self._is_free, self._is_smoothed = np.zeros((2, self.graph.size, shape.slots), dtype=bool)
+        self.prescribed: list[tuple[Array, Array]] = []
+        self.load: list[tuple[Array, Array]] = []
+        start = 0
+        for cells, equations in types:
+            faces = self.graph.faces[start : (start := start + len(cells))]
+            for side, slots in equations.slots.items():
+                if len(slots):
+                    rule = equations.interior.component.traces[side].rule
+                    self._set_faces(cells, faces[:, side.index], side, rule, slots)
+        self._is_free[self.graph.block < 0] = False
+
+        drains = grid.faces[np.nonzero(drain != NO_DRAIN)[0], drain[drain != NO_DRAIN]]
         order = np.argsort(drains, kind="stable")
-        spare = np.empty_like(drains)  # 0, 1, … among the pieces with one drain
-        spare[order] = np.arange(len(drains)) - np.searchsorted(drains[order], drains[order])
-        modes = max(basis.modes for by_side in bases for basis in by_side.values())
-        slots = self.slots = FaceSlots(grid.box, modes, int(spare.max(initial=0)) + 1)
-        self._pressure_slot = np.full(drain.shape, -1)  # among its cell's
-        self._pressure_slot[has_slot] = slots.in_cell(drain[has_slot], slots.pressure.start + spare)
+        among_its_drain = np.empty_like(drains)
+        among_its_drain[order] = np.arange(len(drains)) - np.searchsorted(drains[order], drains[order])
+        spare = np.zeros_like(drain)
+        spare[drain != NO_DRAIN] = among_its_drain
+        spares = int(spare.max(initial=0)) + 1
+        self.slots = Slots(self._is_free, self._is_smoothed, drain[self.cells], spare[self.cells], spares)
 
-        self.prescribed, self.load = np.zeros((2, int(self.faces.max()) + 1, slots.on_face))
-        self.is_free = np.zeros(self.prescribed.shape, dtype=bool)
-        self.is_free[drains, slots.pressure.start + spare] = True
-        for item, by_side in zip(problem.passages.types, bases, strict=True):
-            for side, basis in by_side.items():
-                self._set_faces(problem, item.cells, side, rules[side], basis)
-        self._slips = (grid.kind == Kind.SLIP).any(axis=1)
-
-        self.is_active = np.asarray(self.is_free.any(axis=1))
-        self.block = np.where(self.is_active, np.cumsum(self.is_active) - 1, -1)
-        self.blocks_in_row = 1 + (len(grid.box.sides) - 1) * np.bincount(self.faces.ravel())[self.is_active]
-
-    def _set_faces(self, problem: Problem, cells: Array, side: Side, rule: Rule, basis: FaceBasis) -> None:
-        grid, used = problem.grid, slice(side.dimension * basis.modes)
-        faces, kinds = self.faces[cells, side.index], grid.kind[cells, side.index]
-        for kind in set(kinds.tolist()):
-            self.is_free[faces[kinds == kind], used] = np.tile(~held_directions(kind, side), basis.modes)
+    def _set_faces(self, cells: Array, faces: Array, side: Side, rule: Rule, slots: FaceSlots) -> None:
+        problem, used = self._problem, slice(len(slots))
+        kinds = problem.grid.kind[cells, side.index]
+        is_free = ~np.array([held_directions(kind, side) for kind in Kind])[:, slots.axes][kinds]
+        self._is_free[faces, used], self._is_smoothed[faces, used] = is_free, is_free & (slots.fineness > FLUX)
         if (at_port := kinds == Kind.OUTFLOW).any():
-            pressures = problem.boundary_pressure[grid.stretch[cells[at_port], side.index]]
-            self.load[faces[at_port], used] = np.outer(pressures, basis.outflows(side).sum(axis=0))
-        if (kinds == Kind.VELOCITY).any():
-            inlets, velocity = problem.prescribed(side, rule.points, cells)
-            self.prescribed[self.faces[inlets, side.index], used] = (basis.projection.T @ velocity).reshape(
-                len(inlets), -1
-            )
+            pressures = problem.boundary_pressure[problem.grid.stretch[cells[at_port], side.index]]
+            self.load.append((faces[at_port], np.outer(pressures, slots.outflows.sum(axis=0))))
+        if (at_inlet := kinds == Kind.VELOCITY).any():
+            velocity = problem.prescribed(side, rule.points, cells)[1]
+            self.prescribed.append((faces[at_inlet], velocity.reshape(len(velocity), -1) @ slots.projection))
 
-    def gather(self, values: Array, cells: Array) -> Array:
-        """The cells' values, from the skeleton's."""
-        return values[self.faces[cells]].reshape(len(cells), -1)
-
-    def scatter(self, values: Array, cells: Array, contributions: Array) -> None:
-        """Add the cells' values to the skeleton's."""
-        by_side = contributions.reshape(len(cells), -1, self.slots.on_face).swapaxes(0, 1)
-        for faces, part in zip(self.faces[cells].T, by_side, strict=True):
-            values[faces] += part  # on one side, no face repeats
-
-    def pressure_slots(self, cells: Array) -> tuple[Array, Array, Array]:
-        """For each unknown p₀ of these cells: its row and its column in their values, and its piece."""
-        rows, pieces = np.nonzero(self._pressure_slot[cells] >= 0)
-        return rows, self._pressure_slot[cells[rows], pieces], pieces
-
-    def constant_pressures(self, cells: Array, values: Array, pieces: int) -> Array:
-        """p₀ (cells, pieces), from the cells' values."""
-        slots = self._pressure_slot[cells, :pieces]
-        return values[np.arange(len(cells))[:, None], slots] * (slots >= 0)
-
-    def add_mass_balance(self, cells: Array, outflows: Array, values: Array, residuals: Array) -> None:
-        """Add its terms to the cells' residuals. `outflows` (pieces, slots) takes a cell's values to each ∮ λ·n."""
-        rows, slots, pieces = self.pressure_slots(cells)
-        residuals -= self.constant_pressures(cells, values, len(outflows)) @ outflows
-        residuals[rows, slots] -= (values @ outflows.T)[rows, pieces]
-
-    def complete(self, cells: Array, outflows: Array, elements: Array) -> None:
-        """Add the mass balance to Schur complements (cells, slots, slots), and blank what slip sides prescribe."""
-        rows, slots, pieces = self.pressure_slots(cells)
-        elements[rows, slots] = elements[rows, :, slots] = -outflows[pieces]
-        slipping = np.flatnonzero(self._slips[cells])
-        free = self.is_free[self.faces[cells[slipping]]].reshape(len(slipping), self.slots.on_cell)
-        elements[slipping] *= free[:, :, None] & free[:, None, :]
+    def completed(self, values: Array) -> Array:
+        """A copy of the faces' values, with those of ghosts and inlets."""
+        values = values.copy()
+        self.graph.fill(values)
+        for faces, given in self.prescribed:
+            values[faces, : given.shape[1]] = given
+        return values

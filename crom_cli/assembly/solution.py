@@ -10,7 +10,7 @@ from crom_cli.assembly.problem import Problem
 from crom_cli.geometry.grid import Kind
 from crom_cli.physics.flow.component import Component
 from crom_cli.physics.flow.fields import pressure_of
-from crom_cli.topology import Side
+from crom_cli.solvers.ranks import Ranks
 
 PRESSURE_WEIGHT = 1e-4  # in the size of a state: enough to give a fluid at rest a size, too little to matter otherwise
 
@@ -32,29 +32,63 @@ class Solution:
         return values[np.argsort(np.concatenate(list(grid.groups.values())))]
 
 
-def side_velocities(
-    problem: Problem, components: Sequence[Component], states: States, tests: Sequence[dict[Side, Array]], count: int
-) -> Array:
-    """testᵀ u on each side, averaged where cells meet: (cells, sides, count, d).
+@dataclass(frozen=True)
+class Share:
+    """The part of a solution that one rank has found."""
 
-    `tests` has, for each type of cell and each side, a (points, at most count) array.
-    """
-    grid = problem.grid
-    moments = np.zeros((*grid.kind.shape, count, grid.box.dimension))
-    for item, by_side in zip(problem.passages.types, tests, strict=True):
-        own = states[item.component][grid.rank_in_group[item.cells]]
-        for side, trace in components[item.component].traces.items():
-            against = trace.velocity.T @ np.kron(by_side[side], np.eye(side.dimension))
-            shape = (len(own), by_side[side].shape[1], side.dimension)
-            moments[item.cells, side.index, : shape[1]] = (own @ against).reshape(shape)
-    return np.where((grid.kind == Kind.FLUID)[..., None, None], (moments + grid.across(moments)) / 2, moments)
+    problem: Problem
+    components: Sequence[Component]
+    ranks: Ranks
+    states: States  # of its own cells
+    fluxes: Array  # (own cells, sides): ∫ u·n over each opening; it is read where the velocity is not prescribed
+    penalty_factor: float
+
+    @classmethod
+    def blank(cls, problem: Problem, components: Sequence[Component], ranks: Ranks, penalty_factor: float) -> "Share":
+        grid, own = problem.grid, ranks.share(problem.grid.size)
+        counts = np.bincount(grid.component[own], minlength=len(components))
+        states = {index: np.zeros((counts[index], components[index].size)) for index in grid.groups}
+        return cls(problem, components, ranks, states, np.zeros(grid.kind[own].shape), penalty_factor)
+
+    @classmethod
+    def of(cls, whole: Solution, ranks: Ranks) -> "Share":
+        grid, own = whole.problem.grid, ranks.share(whole.problem.grid.size)
+        states = {
+            index: whole.states[index][slice(*np.searchsorted(cells, [own.start, own.stop]))]
+            for index, cells in grid.groups.items()
+        }
+        return cls(whole.problem, whole.components, ranks, states, whole.fluxes[own], whole.penalty_factor)
+
+    @property
+    def cells(self) -> slice:
+        return self.ranks.share(self.problem.grid.size)
+
+    def rows(self, cells: Array) -> Array:
+        """Where own cells of one component are in its states."""
+        grid = self.problem.grid
+        before = np.searchsorted(grid.groups[int(grid.component[cells[0]])], self.cells.start)
+        return np.asarray(grid.rank_in_group[cells] - before)
+
+    def whole(self) -> Solution:
+        """On every rank."""
+        found = self.joined(everywhere=True)
+        assert found
+        return found
+
+    def joined(self, everywhere: bool) -> Solution | None:
+        """Unless it is wanted everywhere, only the first rank gets the whole."""
+        parts = {index: self.ranks.joined(rows, everywhere) for index, rows in self.states.items()}
+        if (fluxes := self.ranks.joined(self.fluxes, everywhere)) is None:
+            return None
+        states = {index: rows for index, rows in parts.items() if rows is not None}
+        return _solution_of(self.problem, self.components, states, fluxes, self.penalty_factor)
 
 
-def solution_of(
+def _solution_of(
     problem: Problem, components: Sequence[Component], states: States, fluxes: Array, penalty_factor: float
 ) -> Solution:
-    """`fluxes` (cells, sides) is ∫ u·n over each opening, and is read where the velocity is not prescribed."""
     grid = problem.grid
+    fluxes = np.where(grid.kind == Kind.FLUID, (fluxes - grid.across(fluxes)) / 2, fluxes)
     fluxes = fluxes * ((grid.kind == Kind.FLUID) | (grid.kind == Kind.OUTFLOW))
     for side, trace in components[0].traces.items():
         cells, velocity = problem.prescribed(side, trace.rule.points)

@@ -7,11 +7,13 @@ import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.array_system import ArraySystem, Coupled
+from crom_cli.assembly.condensed import CondensedSystem
+from crom_cli.assembly.hot_spots import HotSpots
 from crom_cli.assembly.mean_flow import MeanFlowSystem
-from crom_cli.assembly.solution import Solution
+from crom_cli.assembly.solution import Share
 from crom_cli.geometry.grid import Kind
 from crom_cli.solvers.continuation import solve_nonlinear
-from crom_cli.solvers.newton import Effort, Newton, NotConvergedError
+from crom_cli.solvers.newton import Effort, Inversion, Newton, NotConvergedError
 
 _ROUGH_TOLERANCE = 3e-2
 _ROUGH_STEPS = 10
@@ -24,45 +26,45 @@ def steady_flow(
     effort: Effort,
     guess: Array | None = None,
     persist: bool = True,
-) -> Solution:
+) -> Share:
     """With `persist`, slower and surer methods follow if Newton's fails. Frees the system's factorisation."""
-    system, guess = _with_unknown_force(coupled, guess)
-    newton = Newton(system, tolerance, max_iterations, effort)
-    with _solving(system):
-        if system.problem.inertia:
-            return system.solution(solve_nonlinear(newton, guess, persist))
-        return system.solution(newton.linear_solution(tolerance))
+    with _solving(coupled, tolerance, max_iterations, effort) as (system, newton):
+        if not system.problem.inertia:
+            return system.solution(newton.linear_solution(tolerance))
+        if guess is not None and isinstance(system, MeanFlowSystem):
+            guess = system.state_from(guess)
+        return system.solution(solve_nonlinear(newton, guess, persist))
 
 
-def rough_flow(coupled: Coupled, effort: Effort) -> Solution:
+def rough_flow(coupled: Coupled, effort: Effort) -> Share:
     """Good enough to start a richer model from."""
-    system, _ = _with_unknown_force(coupled, None)
-    newton = Newton(system, _ROUGH_TOLERANCE, _ROUGH_STEPS + 1, effort)
-    with _solving(system):
+    with _solving(coupled, _ROUGH_TOLERANCE, _ROUGH_STEPS + 1, effort) as (system, newton):
         return system.solution(newton.solve(newton.linear_solution(), 1.0, _ROUGH_STEPS))
 
 
-def _with_unknown_force(system: Coupled, guess: Array | None) -> tuple[ArraySystem, Array | None]:
-    if system.problem.mean_velocity is None:
-        return system, guess
-    bordered = MeanFlowSystem(system)
-    return bordered, None if guess is None else bordered.state_from(guess)
-
-
 @contextmanager
-def _solving(system: ArraySystem) -> Iterator[None]:
+def _solving(
+    coupled: Coupled, tolerance: float, max_iterations: int, effort: Effort
+) -> Iterator[tuple[ArraySystem, Newton]]:
+    system: ArraySystem = coupled if coupled.problem.mean_velocity is None else MeanFlowSystem(coupled)
+    is_rough = coupled.inversion is Inversion.ROUGH
+    spots, failure = HotSpots(coupled) if is_rough and isinstance(coupled, CondensedSystem) else None, None
     try:
         with np.errstate(all="ignore"):  # a diverging step overflows, and Newton rejects it
-            yield
-    except NotConvergedError as failure:
-        system.solver.close()
-        raise NotConvergedError(f"{failure}{_where(system, failure.correction)}") from None
-    system.solver.close()  # collective, so not after an error that other ranks may not share
+            yield system, Newton(system, tolerance, max_iterations, effort, spots)
+    except NotConvergedError as error:
+        failure = type(error)(f"{error}{_where(system, error.correction)}")
+    if spots:
+        spots.close()
+    system.close()  # collective, so not after an error that other ranks may not share
+    if failure:
+        raise failure from None
 
 
 def _where(system: ArraySystem, correction: Array | None) -> str:
-    if correction is None or not np.isfinite(correction).all():
+    sizes = None if correction is None else system.ranks.joined(system.cell_sizes(correction))
+    if sizes is None or not np.isfinite(sizes).all():
         return ""
-    grid, cell = system.problem.grid, int(system.cell_sizes(correction).argmax())
+    grid, cell = system.problem.grid, int(sizes.argmax())
     beside = ", at an outflow side" if (grid.kind[cell] == Kind.OUTFLOW).any() else ""
     return f"; the flow was least settled in {grid.describe(cell)}{beside}"

@@ -41,6 +41,9 @@ def prediction_options(function: Any) -> Any:
         mesh_error_option,
         click.option("--estimate", is_flag=True, help="Estimate the error, from the full-order equations."),
         click.option("--compare", is_flag=True, help="Measure the error against the full-order model."),
+        click.option(
+            "--linear-solver", type=click.Choice(["auto", "direct", "two-level"]), help="[default: the model's]"
+        ),
         click.option("--advection", type=click.Choice(["tensor", "eqp"]), help="[default: the model's]"),
         click.option("--coupling", type=click.Choice(["penalty", "condensed"]), help="[default: the model's]"),
         *(picture_option, json_option, output_option, workdir_option),
@@ -63,6 +66,7 @@ class _Request:
     picture: bool
     coupling: str | None
     advection: str | None
+    linear_solver: str | None
     compare: bool
     estimate: bool
     mesh_error: bool
@@ -97,7 +101,7 @@ class _Request:
     def all_overrides(self) -> "list[Override]":
         from crom_cli.config.overrides import Override
 
-        flags = {"coupling": self.coupling, "advection": self.advection}
+        flags = {"coupling": self.coupling, "advection": self.advection, "linear_solver": self.linear_solver}
         return [*self.overrides, *(Override.parse(f"solver.{key}={value}") for key, value in flags.items() if value)]
 
 
@@ -189,7 +193,7 @@ def _predict(
     request: _Request, built: "BuiltModel", cases: "list[CaseFile]", folder: Path, done: "Sequence[Assessed]" = ()
 ) -> None:
     from crom_cli.cli.printing import present_result, present_table
-    from crom_cli.stages.predict import pose_on_model, predict, predict_each
+    from crom_cli.stages.predict import pose_on_model, predict_each, predict_on_first_rank
     from crom_cli.trust.error_checks import Checks
 
     checks = Checks(request.compare, request.estimate, request.tolerance, request.mesh_error)
@@ -198,4 +202,6 @@ def _predict(
         present_table(predict_each(built, request.named(cases), checks, done), destination, request.as_json)
     else:
         posed = pose_on_model(built, cases[0], checks)
-        present_result(lambda: predict(built, posed, checks, *done), destination, request.as_json, request.picture)
+        present_result(
+            lambda: predict_on_first_rank(built, posed, checks, *done), destination, request.as_json, request.picture
+        )

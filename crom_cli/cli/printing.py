@@ -11,7 +11,7 @@ import click
 from crom_cli.artifacts.result import Result
 from crom_cli.delivery import check_destination, save_result, tabulate
 from crom_cli.errors import ComputationError
-from crom_cli.output.report import Failure, NamedOutcome, RankUsage, SweepReport
+from crom_cli.output.report import Failure, NamedOutcome, RankUsage, Seconds, SweepReport
 from crom_cli.output.summary import summary
 from crom_cli.runtime.mpi_launch import is_first_rank
 from crom_cli.runtime.usage import peak_gigabytes, process_seconds
@@ -30,16 +30,18 @@ def failing_in_json(as_json: bool) -> Iterator[None]:
         raise
 
 
-def present_result(compute: Callable[[], Result], output: Path, as_json: bool, picture: bool) -> None:
+def present_result(compute: Callable[[], Result | Seconds], output: Path, as_json: bool, picture: bool) -> None:
+    """A rank other than the first may have only its times to give."""
     check_destination(output)
     with failing_in_json(as_json):
         result = compute()
 
     def usage() -> RankUsage:
-        return RankUsage(seconds=result.report.seconds.solve, peak_gigabytes=peak_gigabytes())
+        seconds = result.report.seconds if isinstance(result, Result) else result
+        return RankUsage(seconds=seconds.solve, peak_gigabytes=peak_gigabytes())
 
     _, *other_ranks = Ranks().gather(usage())
-    if is_first_rank():
+    if is_first_rank() and isinstance(result, Result):
         for warning in result.report.warnings:
             log.warning("%s", warning)
         files = save_result(result, output, picture)

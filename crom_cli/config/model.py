@@ -31,6 +31,7 @@ from crom_cli.topology import Box
 PAPER_REYNOLDS = 25.0
 
 Coupling = Annotated[Literal["penalty", "condensed"], Keyword]
+LinearSolver = Annotated[Literal["auto", "direct", "two-level"], Keyword]
 AdvectionMethod = Annotated[Literal["tensor", "eqp"], Keyword]
 SideEdges = Annotated[Whole, Field(ge=2, le=200)]
 ElementSize = Annotated[Number, Field(ge=0.0005, le=0.5)]
@@ -215,6 +216,7 @@ class SolverSettings(Section):
     tolerance: Annotated[Number, Field(ge=1e-13, le=0.1)] | None = None
     max_iterations: Annotated[Whole, Field(ge=1, le=10_000)] = 60
     precision: Annotated[Literal["mixed", "double"], Keyword] = "mixed"
+    linear_solver: LinearSolver = omitted("auto")
 
 
 def _standard_components() -> dict[str, ComponentSettings]:

@@ -81,11 +81,13 @@ class Report(Record):
     cells_outside_training: int | None = omitted()
     error_estimate: FieldErrors | None = omitted()
     error: FieldErrors | None = omitted()
-    # Absent only from results in format 1. They come last so that a table's other columns keep their places.
+    # Absent from results in earlier formats. They come last so that a table's other columns keep their places.
     ports: dict[str, PortReport] | None = omitted()
     body_force: list[float] | None = omitted()
     closed_cells: int | None = omitted()
     mesh_error: FieldErrors | None = omitted()
+    linear_solver: Literal["direct", "two-level"] | None = omitted()
+    ordering: str | None = omitted()
     # Of a command:
     ranks: list[RankUsage] | None = omitted()
     files: list[str] | None = omitted()

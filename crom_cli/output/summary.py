@@ -19,7 +19,8 @@ def _lines(report: Report) -> Iterator[tuple[str, str]]:
     method = f"{report.coupling} coupling, {report.advection} advection" if report.coupling else "full order"
     yield "solved", f"{report.cells:,} cells, {report.unknowns:,} unknowns ({method})"
     solve, total = (duration(seconds or 0, precise=True) for seconds in (report.seconds.solve, report.seconds.total))
-    yield "time", f"{solve} for {report.newton_iterations} Newton steps, {total} in all"
+    solver = f" by the {report.linear_solver} solver" * bool(report.linear_solver)
+    yield "time", f"{solve} for {report.newton_iterations} Newton steps{solver}, {total} in all"
     for label, value in (("pressure drop", report.pressure_drop), ("permeability", report.permeability)):
         if value is not None:
             yield label, f"{value:.5g}"

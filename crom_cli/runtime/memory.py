@@ -64,10 +64,19 @@ def _field(path: Path, name: str, default: float) -> float:
     return int(found[1]) if found else default
 
 
+def _on_this_machine(needed: float) -> float:
+    ranks = launched_ranks()[1]
+    return needed * int(os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE", ranks)) / ranks
+
+
+def has_room_for(needed: float) -> bool:
+    """`needed` is for all ranks together."""
+    return _on_this_machine(needed) <= available_bytes()
+
+
 def check_memory(needed: float, what: str, remedy: str) -> None:
     """`needed` is for all ranks together."""
-    ranks = launched_ranks()[1]
-    needed *= int(os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE", ranks)) / ranks
+    needed = _on_this_machine(needed)
     resident = 1024 * _field(_STATUS, "VmRSS", 0)
     log.debug("memory: %.3f GB in use, and %.3f GB more for %s", resident / 1e9, needed / 1e9, what)
     if not os.environ.get("CROM_SKIP_MEMORY_CHECK") and needed > (room := available_bytes()):

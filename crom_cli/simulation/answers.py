@@ -156,6 +156,8 @@ def result_of(
         ).tolist(),
         closed_cells=int(is_closed.sum()),
         mesh_error=mesh_error.distance.total if mesh_error else None,
+        linear_solver="direct" if cost.is_direct else "two-level",
+        ordering=cost.ordering,
     )
     return Result(
         flow,

@@ -8,10 +8,9 @@ from typing import TypeVar
 
 from crom_cli.assembly.array_system import Coupled
 from crom_cli.assembly.problem import Problem
-from crom_cli.assembly.solution import Solution
 from crom_cli.errors import ComputationError
 from crom_cli.solvers.failures import explained_failures
-from crom_cli.solvers.newton import Effort, NotConvergedError
+from crom_cli.solvers.newton import Effort, Inversion, NotConvergedError
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +21,7 @@ BACKFLOW_NOTICE = (
 _TURBULENT = 2000
 
 System = TypeVar("System", bound=Coupled)
+Found = TypeVar("Found")
 
 
 @dataclass
@@ -31,8 +31,10 @@ class Cost:
     assembly_seconds: float = 0.0
     unknowns: int = 0  # of the last system
     flops: float = 0.0  # of the last factorisation
+    ordering: str | None = None  # likewise
+    is_direct: bool = True
 
-    def of(self, assemble: Callable[[], System], solve: Callable[[System], Solution]) -> Solution:
+    def of(self, assemble: Callable[[], System], solve: Callable[[System], Found]) -> Found:
         start = time.perf_counter()
         try:
             with explained_failures():
@@ -40,12 +42,13 @@ class Cost:
                 self.assembly_seconds += time.perf_counter() - start
                 solution = solve(system)
             self.unknowns, self.flops = system.unknowns, system.solver.flops
+            self.ordering, self.is_direct = system.solver.ordering, system.inversion is Inversion.EXACT
             return solution
         finally:
             self.seconds += time.perf_counter() - start
 
 
-def with_backflow_fallback(solve: Callable[[Problem, bool], Solution], problem: Problem, allowed: bool) -> Solution:
+def with_backflow_fallback(solve: Callable[[Problem, bool], Found], problem: Problem, allowed: bool) -> Found:
     """`solve` is told whether this is the last resort. The solution's problem says which equations it solved."""
     may_retry = allowed and problem.inertia and problem.grid.has_outflow and not problem.stable_backflow
     try:

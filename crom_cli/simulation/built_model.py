@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from crom_cli.artifacts.basis import Extent, Level
 from crom_cli.artifacts.rom import RomFile
-from crom_cli.assembly.cell_elimination import CellInterior
+from crom_cli.assembly.cell_interior import CellInterior
 from crom_cli.config.model import AdvectionMethod, ModelSettings
-from crom_cli.physics.flow.component import Component
+from crom_cli.physics.flow.component import Component, Operators
 from crom_cli.physics.flow.expansion import Modes
 from crom_cli.physics.flow.from_modes import truncate
 from crom_cli.physics.flow.reduced_advection import EqpAdvection, ReducedAdvection, TensorAdvection
@@ -30,6 +32,7 @@ class BuiltModel:
             rom.operators(name, space.footprint) for name, space in zip(self.names, self.spaces, strict=True)
         ]
         self.components = cache(self._components)
+        self._truncated = cache(self._truncate)
         self.interiors = cache(self._interiors)
         self.modes = cache(self._modes)
 
@@ -52,23 +55,26 @@ class BuiltModel:
         points = max(len(trace.penalty) for trace in self._operators[0].traces.values())
         return min(face_modes_at(level, self.settings.solver.face_modes), points // 2)
 
-    def _components(self, level: int, method: AdvectionMethod) -> list[Component]:
+    def _truncate(self, level: int) -> list[Operators]:
+        return [truncate(item, sizes.unknowns) for item, sizes in zip(self._operators, self.levels[level], strict=True)]
+
+    def _components(self, level: int, method: AdvectionMethod, dtype: type = np.float64) -> list[Component]:
         # The empirical quadrature is fitted to the configured level, and cannot serve a richer one.
         method = method if level <= CONFIGURED else "tensor"
         return [
-            Component.of(truncate(operators, sizes.unknowns), self._advection(name, sizes, method))
-            for name, operators, sizes in zip(self.names, self._operators, self.levels[level], strict=True)
+            Component.of(operators, self._advection(name, sizes, method, dtype))
+            for name, operators, sizes in zip(self.names, self._truncated(level), self.levels[level], strict=True)
         ]
 
-    def _advection(self, name: str, sizes: Level, method: AdvectionMethod) -> ReducedAdvection:
+    def _advection(self, name: str, sizes: Level, method: AdvectionMethod, dtype: type) -> ReducedAdvection:
         size = sizes.unknowns.velocity_size
         if method == "eqp":
             rule = self.rom.eqp(name)
-            return EqpAdvection(rule.weights, rule.fields[..., :size])
-        return TensorAdvection(self.rom.tensor(name, size))
+            return EqpAdvection(rule.weights, rule.fields[..., :size], dtype)
+        return TensorAdvection(self.rom.tensor(name, size), dtype)
 
     def _interiors(self, level: int, method: AdvectionMethod, dtype: type) -> list[CellInterior]:
-        return [CellInterior(item, self.face_modes(level), dtype) for item in self.components(level, method)]
+        return [CellInterior(item, self.face_modes(level), dtype) for item in self.components(level, method, dtype)]
 
     def _modes(self, level: int) -> list[Modes]:
         return [self.rom.modes(name, level, space) for name, space in zip(self.names, self.spaces, strict=True)]

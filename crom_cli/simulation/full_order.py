@@ -49,5 +49,5 @@ def solve_full_order(
             cost.effort,
             system.state_of(guess) if guess else system.uniform_flow(),
             persist,
-        ),
+        ).whole(),
     )

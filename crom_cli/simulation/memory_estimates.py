@@ -6,8 +6,10 @@ Its bytes are the matrix, MUMPS's copies of it, and a factor that grows as n log
 import math
 from typing import NamedTuple
 
-from crom_cli.runtime.memory import check_memory
-from crom_cli.solvers.failures import check_indices
+from crom_cli.assembly.strategies import Strategy
+from crom_cli.runtime.memory import check_memory, has_room_for
+from crom_cli.solvers.failures import LARGEST_INDEX, check_indices
+from crom_cli.solvers.newton import Inversion
 
 _WORKING_BYTES = 2e8  # for batches of cells, the operators and MUMPS's buffers; a small array needs less
 
@@ -16,10 +18,17 @@ class SolveSize(NamedTuple):
     entries: float  # of the matrix
     bytes: float
 
+    @property
+    def _with_working_room(self) -> float:
+        return self.bytes + min(0.6 * self.bytes, _WORKING_BYTES)
+
+    def fits(self) -> bool:
+        return self.entries <= LARGEST_INDEX and has_room_for(self._with_working_room)
+
     def check(self, what: str, remedy: str) -> None:
         check_indices(self.entries, f"{what}, which needs about {self.bytes / 1e9:.0f} GB of memory,", remedy)
         check_memory(
-            self.bytes + min(0.6 * self.bytes, _WORKING_BYTES),
+            self._with_working_room,
             what,
             f"{remedy}, or spread it over machines with mpiexec",
         )
@@ -45,7 +54,25 @@ def penalty_size(cells: int, width: int, size: int, single: bool) -> SolveSize:
     return SolveSize(entries, entries * (54 + (4 if single else 8) * 1.3 * math.log2(width + 1)))
 
 
-def condensed_size(cells: int, width: int, velocity_size: int, face_modes: int, single: bool) -> SolveSize:
-    word, block = 4 if single else 8, (2 * face_modes + 1) ** 2
+class CellSizes(NamedTuple):
+    """Of the condensed coupling."""
+
+    velocity: int  # unknowns
+    free: int
+    slots: int  # of a face
+    gates: int  # the most on a face
+    types: int  # of cell
+
+
+def condensed_size(cells: int, width: int, cell: CellSizes, strategy: Strategy, single: bool) -> SolveSize:
+    word, state = 4 if single else 8, 2 * cell.slots + cell.free
+    is_direct = strategy.inversion is Inversion.EXACT
+    block = (1 + (cell.slots if is_direct else min(cell.slots, cell.gates * (1 + strategy.fineness)))) ** 2
     matrix, factor = 14 * block * (20 + 2 * word), 15.5 * block * math.log2(width + 1) * word
-    return SolveSize(14 * block * cells, cells * (matrix + factor + word * velocity_size**2 + 300 * velocity_size))
+    jacobian = word * cell.free * (cell.free + 8 * cell.slots)
+    vectors = state * (130 if strategy.inversion is not Inversion.REFINED else 240)
+    if is_direct:
+        return SolveSize(14 * block * cells, cells * (matrix + factor + jacobian + vectors))
+    groups = cell.types * strategy.most_groups(cells // cell.types + 1)
+    shared = groups * (jacobian + 3 * word * (4 * cell.slots) ** 2)
+    return SolveSize(14 * block * cells, shared + cells * (matrix + factor + 2 * word * cell.slots**2 + vectors))

@@ -1,17 +1,22 @@
 """Solve a problem with the reduced model."""
 
+import logging
 import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from crom_cli.assembly.cell_interior import CellInterior
 from crom_cli.assembly.condensed import CondensedSystem
+from crom_cli.assembly.hot_spots import UnsettledSpotError
 from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.reduced_response import ReducedResponse
-from crom_cli.assembly.solution import Solution
+from crom_cli.assembly.solution import Share, Solution
 from crom_cli.assembly.steady import rough_flow, steady_flow
+from crom_cli.assembly.strategies import DIRECT, Strategy
 from crom_cli.config.model import SolverSettings
 from crom_cli.geometry.grid import Grid
 from crom_cli.output.report import BasisReport, Method
@@ -19,9 +24,12 @@ from crom_cli.reduction.levels import CONFIGURED, FIRST_GUESS
 from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.built_model import BuiltModel
 from crom_cli.simulation.full_order import full_order_unknowns
-from crom_cli.simulation.memory_estimates import condensed_size, correction_bytes, penalty_size
-from crom_cli.solvers.newton import NotConvergedError
+from crom_cli.simulation.memory_estimates import CellSizes, SolveSize, condensed_size, correction_bytes, penalty_size
+from crom_cli.simulation.solver_choice import strategies
+from crom_cli.solvers.newton import NotConvergedError, StalledError
 from crom_cli.solvers.ranks import Ranks
+
+log = logging.getLogger(__name__)
 
 REDUCED_TOLERANCE = 1e-4  # far below a reduced model's own error
 _SINGLE_RESIDUAL_LIMIT = 1e-5  # tighter tolerances need the advection in double precision
@@ -41,28 +49,46 @@ class ReducedSolver:
         basis = BasisReport(**self.model.largest(level)._asdict(), face_modes=face_modes)
         return Method(settings.coupling, settings.advection, basis)
 
+    def _size(self, grid: Grid, level: int, strategy: Strategy) -> SolveSize:
+        sizes = self.model.levels[level]
+        velocity_size = np.array([item.unknowns.velocity_size for item in sizes])[grid.component].mean()
+        free = max(sizes[index].unknowns.velocity_size - sizes[index].pressure + 1 for index in grid.groups)
+        modes = math.ceil(self.model.face_modes(level) * math.sqrt(max(grid.box.size)))
+        gates = max(len(opening) for space in self.model.spaces for opening in space.footprint.wet.values())
+        cell = CellSizes(int(velocity_size), free, grid.box.dimension * modes, gates, len(grid.groups))
+        return condensed_size(grid.size, min(grid.layout.shape), cell, strategy, self._dtype is np.float32)
+
+    def _strategies(self, grid: Grid, level: int) -> list[Strategy]:
+        def fits(strategy: Strategy) -> bool:
+            return all(self._ranks.gather(self._size(grid, level, strategy).fits()))
+
+        return strategies(self.settings.linear_solver, grid.size, fits)
+
     def check_memory(self, grid: Grid, level: int, corrected: bool = False) -> None:
         """`corrected` allows for an estimate of the error too."""
-        width, unknowns = min(grid.layout.shape), [sizes.unknowns for sizes in self.model.levels[level]]
         if self.method(level).coupling == "penalty":
-            size = np.array([item.size for item in unknowns])[grid.component].mean()
-            needed, remedy = penalty_size(grid.size, width, int(size), self._single), "use --coupling condensed"
+            size = np.array([sizes.unknowns.size for sizes in self.model.levels[level]])[grid.component].mean()
+            needed = penalty_size(grid.size, min(grid.layout.shape), int(size), self._single)
+            remedy = "use --coupling condensed"
         else:
-            size = np.array([item.velocity_size for item in unknowns])[grid.component].mean()
-            modes = math.ceil(self.model.face_modes(level) * math.sqrt(max(grid.box.size)))
-            needed = condensed_size(grid.size, width, int(size), modes, self._dtype is np.float32)
-            remedy = "lower solver.face_modes, or use a smaller array"
+            needed = self._size(grid, level, self._strategies(grid, level)[0])
+            is_direct = self.settings.linear_solver == "direct"
+            remedy = f"{'use --linear-solver auto' if is_direct else 'lower solver.face_modes'}, or use a smaller array"
         richer = "the richer model for " if level > CONFIGURED else ""
         needed.check(f"{richer}this array of {grid.size:,} cells", remedy)
         if corrected:
+            response = self._size(grid, level, DIRECT)
             sweeps = correction_bytes(full_order_unknowns(grid, self.model.spaces), grid.size)
-            held = needed.bytes + self._ranks.size * sweeps
+            held = max(needed.bytes, response.bytes) + self._ranks.size * sweeps
             remedy = "estimate it on a smaller array of the same kind"
-            needed._replace(bytes=held).check(f"the error estimate of {grid.size:,} cells", remedy)
+            response._replace(bytes=held).check(f"the error estimate of {grid.size:,} cells", remedy)
 
     def solve(self, problem: Problem, cost: Cost, persist: bool = True) -> Solution:
+        return self.solve_share(problem, cost, persist).whole()
+
+    def solve_share(self, problem: Problem, cost: Cost, persist: bool) -> Share:
         if self.settings.coupling == "condensed":
-            return self.refine(problem, CONFIGURED, self._first_guess(problem, cost), cost, persist=persist)
+            return self._from(self._first_guess(problem, cost), problem, CONFIGURED, cost, self.tolerance, persist)
         from crom_cli.assembly.penalty import PenaltySystem  # late, as it brings SciPy
 
         components = self.model.components(CONFIGURED, self.settings.advection)
@@ -73,38 +99,53 @@ class ReducedSolver:
             ),
         )
 
-    def refine(
-        self,
-        problem: Problem,
-        level: int,
-        guess: Solution | None,
-        cost: Cost,
-        tolerance: float | None = None,
-        persist: bool = True,
-    ) -> Solution:
+    def refine(self, guess: Solution, level: int, cost: Cost, tolerance: float) -> Solution:
         """Solve at one level with the condensed coupling, starting from a solution at another."""
+        return self._from(Share.of(guess, self._ranks), guess.problem, level, cost, tolerance, persist=True).whole()
+
+    def _from(
+        self, guess: Share | None, problem: Problem, level: int, cost: Cost, tolerance: float, persist: bool
+    ) -> Share:
         if guess:  # which has found the body force too, if that is an unknown
             problem = replace(problem, body_force=guess.problem.body_force)
 
-        def solve(system: CondensedSystem) -> Solution:
+        def solve(system: CondensedSystem) -> Share:
             start = system.state_from(guess) if guess else None
-            return steady_flow(
-                system, tolerance or self.tolerance, self.settings.max_iterations, cost.effort, start, persist
-            )
+            return steady_flow(system, tolerance, self.settings.max_iterations, cost.effort, start, persist)
 
-        return cost.of(self._condensed(problem, level), solve)
+        return self._condensed(problem, level, cost, solve, persist)
 
     def response(self, solution: Solution, level: int) -> ReducedResponse:
-        return ReducedResponse(self._condensed(solution.problem, level)(), solution)
+        return ReducedResponse(CondensedSystem(solution.problem, self._interiors(level), self._ranks), solution)
 
-    def _first_guess(self, problem: Problem, cost: Cost) -> Solution | None:
-        """The small level does Newton's early steps at a tenth of their cost."""
+    def _first_guess(self, problem: Problem, cost: Cost) -> Share | None:
+        """The small level does Newton's early steps at a fraction of their cost."""
         if problem.inertia:
             with suppress(NotConvergedError):
-                return cost.of(self._condensed(problem, FIRST_GUESS), lambda system: rough_flow(system, cost.effort))
+                return self._condensed(problem, FIRST_GUESS, cost, partial(rough_flow, effort=cost.effort), True)
         return None
 
-    def _condensed(self, problem: Problem, level: int) -> Callable[[], CondensedSystem]:
-        # These are the same for every case, so they count as loading and not as solving.
-        interiors = self.model.interiors(level, self.settings.advection, self._dtype)
-        return lambda: CondensedSystem(problem, interiors, self._ranks)
+    def _interiors(self, level: int) -> list[CellInterior]:
+        return self.model.interiors(level, self.settings.advection, self._dtype)
+
+    def _condensed(
+        self, problem: Problem, level: int, cost: Cost, solve: Callable[[CondensedSystem], Share], persist: bool
+    ) -> Share:
+        """By each strategy in turn, for as long as they stall."""
+        interiors = self._interiors(level)  # the same for every case, so they count as loading and not as solving
+        *others, last = ladder = self._strategies(problem.grid, level)
+        for strategy, following in zip(others, ladder[1:], strict=True):
+            try:
+                return cost.of(partial(CondensedSystem, problem, interiors, self._ranks, strategy), solve)
+            except StalledError as stall:
+                # Proof that a large array has no solution would take far longer than the stable outflow does.
+                if isinstance(stall, UnsettledSpotError) and following is not DIRECT and not persist:
+                    raise
+                how = "the direct solver" if following is DIRECT else "damped Newton steps"
+                log.debug("%s; starting again with %s", stall, how)
+        try:
+            return cost.of(partial(CondensedSystem, problem, interiors, self._ranks, last), solve)
+        except StalledError as stall:
+            is_chosen = self.settings.linear_solver == "two-level"
+            remedy = "try --linear-solver auto" if is_chosen else "the direct solver would need more memory"
+            raise NotConvergedError(f"{stall} ({remedy})") from None

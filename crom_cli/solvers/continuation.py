@@ -3,7 +3,7 @@
 import logging
 
 from crom_cli.arrays import Array
-from crom_cli.solvers.newton import Newton, NotConvergedError
+from crom_cli.solvers.newton import Newton, NotConvergedError, StalledError
 
 log = logging.getLogger(__name__)
 
@@ -18,13 +18,15 @@ def solve_nonlinear(newton: Newton, guess: Array | None, persist: bool) -> Array
     if guess is not None:
         try:
             return newton.solve(guess, 1.0, _DIRECT_STEPS)
+        except StalledError:
+            raise
         except NotConvergedError as failure:
             log.debug("from the first guess, %s", failure)
     linear = newton.linear_solution()
     try:
         return newton.solve(linear, 1.0, _DIRECT_STEPS)
     except NotConvergedError as failure:
-        if newton.exhausted or not persist:
+        if newton.exhausted or not persist or isinstance(failure, StalledError):
             raise
         log.debug("from the linear solution, %s", failure)
     return _continue_from(linear, newton)

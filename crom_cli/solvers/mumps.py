@@ -10,8 +10,13 @@ from crom_cli.runtime.signals import stopping_at_once
 from crom_cli.solvers.failures import WORKSPACE_TOO_SMALL, check_indices, mumps_error
 from crom_cli.solvers.ranks import Ranks, petsc
 
-ORDERINGS = {"amd": 0, "amf": 2, "scotch": 3, "pord": 4}  # values of ICNTL(7)
+# The values of ICNTL(7). Asked for one that it was built without, MUMPS takes another, and says so only in INFOG(7).
+ORDERINGS = {"amd": 0, "given": 1, "amf": 2, "scotch": 3, "pord": 4, "metis": 5, "qamd": 6}
 _SLOW_ENTRIES = 5_000_000  # a matrix with more may take seconds to factorise
+
+
+def ordering_used(factor: Any) -> str:
+    return list(ORDERINGS)[factor.getMumpsInfog(7)]
 
 
 class Mumps:
@@ -25,8 +30,7 @@ class Mumps:
         self._controls = {7: ORDERINGS[ordering], 14: spare_percent}
         self._lu: Any = None
         self._solution, self._rhs = matrix.createVecs()
-        self._rows = slice(*matrix.getOwnershipRange())
-        self.flops = 0.0  # of the last factorisation
+        self.flops, self.ordering = 0.0, ""  # of the last factorisation
 
     def _start(self) -> None:
         self._lu = petsc().PC().create(self._ranks.comm)
@@ -61,6 +65,7 @@ class Mumps:
             self._controls[14] = 2 * self._controls[14] + 20  # pivoting filled in more than the analysis foresaw
         if status < 0:
             raise mumps_error(status)
+        self.ordering = ordering_used(self._factor)
 
     def raise_precision(self) -> bool:
         """Factorise in double precision from now on. False if it already does."""
@@ -71,14 +76,14 @@ class Mumps:
         return True
 
     def solve(self, rhs: Array) -> Array:
-        """A⁻¹ rhs. Both are (unknowns,), and whole on every rank."""
-        scale = np.abs(rhs).max() or 1.0  # keeps any units inside single precision's range
-        self._rhs.array[:] = rhs[self._rows] / scale
+        """A⁻¹ rhs. Both are this rank's rows."""
+        scale = self._ranks.largest(np.abs(rhs)) or 1.0  # keeps any units inside single precision's range
+        if not scale < np.inf:
+            return np.full(len(rhs), np.nan)
+        np.divide(rhs, scale, out=self._rhs.array)
         self._lu.apply(self._rhs, self._solution)
         self._check_solved()
-        solution = np.zeros(len(rhs))
-        solution[self._rows] = scale * self._solution.array_r
-        return self._ranks.sum(solution)
+        return np.asarray(scale * self._solution.array_r)
 
     def solve_each(self, rows: Array) -> Array:
         """A⁻¹ r for each row r of (right-hand sides, unknowns), on one rank."""
@@ -132,16 +137,14 @@ class BlockSolver(Mumps):
     """
 
     def __init__(self, block_size: int, blocks_in_row: Array, ranks: Ranks, single: bool) -> None:
-        """`blocks_in_row` (block rows,) bounds the blocks that each one holds."""
-        check_indices(entries := int(blocks_in_row.sum(dtype=np.int64)) * block_size**2)
-        own = blocks_in_row[ranks.share(len(blocks_in_row))].astype(petsc().IntType)
-        sizes = (len(own) * block_size, len(blocks_in_row) * block_size)
+        """`blocks_in_row` (2, this rank's block rows) bounds the blocks in its own columns, and in the others."""
+        own, rows = blocks_in_row.shape[1], sum(ranks.gather(blocks_in_row.shape[1]))
+        check_indices(entries := sum(ranks.gather(int(blocks_in_row[0].sum(dtype=np.int64)))) * block_size**2)
+        sizes = (own * block_size, rows * block_size)
         matrix = petsc().Mat().create(ranks.comm)
         matrix.setSizes((sizes, sizes), bsize=block_size)
         matrix.setType("baij")
-        # Rows that reach another rank's columns are few, and their storage grows on demand.
-        matrix.setPreallocationNNZ((np.minimum(own, len(own)), np.zeros_like(own)))
-        matrix.setOption(petsc().Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        matrix.setPreallocationNNZ(tuple(np.minimum(blocks_in_row, [[own], [rows - own]]).astype(petsc().IntType)))
         super().__init__(matrix, entries, ranks, single, "amf", spare_percent=5)
 
     def clear(self) -> None:

@@ -1,7 +1,7 @@
 """Damped Newton that reuses each factorisation for as long as Anderson acceleration makes it pay.
 
-States x, residuals r and corrections δ(x) = −J⁻¹ r(x) are all (unknowns,), and ‖x‖ is the weighted norm of `System`.
-Progress is measured on δ and not on r, so it does not depend on how the equations are scaled.
+States x, residuals r and corrections δ(x) = −J⁻¹ r(x) are all this rank's (unknowns,), and ‖x‖ is the weighted norm of
+`System`. Progress is measured on δ and not on r, so it does not depend on how the equations are scaled.
 
 PETSc's SNES has line searches and Anderson mixing, but it judges both by a plain 2-norm, and lags a factorisation by a
 fixed count of steps. Here the observed contraction decides when to factorise, which is most of a solve's time.
@@ -10,29 +10,49 @@ fixed count of steps. Here the observed contraction decides when to factorise, w
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.errors import ComputationError
+from crom_cli.solvers.anderson import Norm, Outcome, Patience, accelerate
 from crom_cli.solvers.failures import SingularMatrixError
 from crom_cli.solvers.mumps import Mumps
+from crom_cli.solvers.ranks import Ranks
 
 log = logging.getLogger(__name__)
 
 _SHORTEST_STEP = 1 / 32
 _REUSE_BELOW = 0.5  # keep a factorisation whose Newton step shrank the correction this much
-_REUSE_RATE = 0.75  # and drop it once the correction shrinks by less than this a step
-_ANDERSON_DEPTH = 8
+_REUSING = Patience(steps=3, rate=0.75)
+_WITH_ROUGH_INVERSE = Patience(steps=4, rate=0.8)
+_ON_LINEAR_EQUATIONS = Patience(steps=15, rate=0.95)
 _GUESS_TOLERANCE = 1e-2
+_ROUGH_GUESS_TOLERANCE = 0.5
+_STEP_TOLERANCE = 0.05  # of a refined inverse
+_DIFFERENCE = 1e-3  # of a state, for a Jacobian's action: the residual may have single precision's round-off
 _REFINEMENT_RATE = 0.1  # a factorisation that gains less than a digit a step would hold Newton back
+
+Inverse = Callable[[Array], Array]
+
+
+class Inversion(Enum):
+    """How well a system's factorisation inverts its Jacobian, and so how it is used."""
+
+    EXACT = auto()
+    ROUGH = auto()  # Anderson steps from the start, with no damping
+    REFINED = auto()  # a rough one, iterated on each of Newton's linear systems until it can pass for exact
 
 
 class System(Protocol):
     """Equations r(x, s) = 0 that are linear at strength s = 0, and wanted at s = 1."""
 
-    weights: Array  # a state x has size ‖weights · x‖
+    weights: Array  # positive; a state x has size ‖weights · x‖, over all ranks
+    ranks: Ranks
+    inversion: Inversion
 
     @property
     def solver(self) -> Mumps: ...
@@ -40,8 +60,18 @@ class System(Protocol):
     def residual(self, state: Array, strength: float) -> Array:
         """r(x, s)"""
 
-    def factorise(self, state: Array, strength: float) -> Callable[[Array], Array]:
-        """Return r ↦ (∂r/∂x)⁻¹ r, valid until the next call."""
+    def factorise(self, state: Array, strength: float) -> Inverse:
+        """Return r ↦ (∂r/∂x)⁻¹ r, valid until the next call. It may overwrite r."""
+
+
+class LocalSolver(Protocol):
+    """Helps a rough inverse where it does worst."""
+
+    def focus(self, correction: Array) -> bool:
+        """Whether it has changed, to deal with corrections like this one."""
+
+    def corrected(self, state: Array, strength: float, correct: Callable[[Array], Array]) -> Array:
+        """A better correction than `correct` gives alone."""
 
 
 @dataclass
@@ -56,126 +86,164 @@ class NotConvergedError(ComputationError):
         self.correction = correction
 
 
+class StalledError(NotConvergedError):
+    """An inverse was too rough. That says nothing of the equations."""
+
+
 class Newton:
-    def __init__(self, system: System, tolerance: float, max_iterations: int, effort: Effort) -> None:
-        """Converged means that the correction is under `tolerance` times the state."""
-        self.system, self.tolerance, self.effort = system, tolerance, effort
+    def __init__(
+        self, system: System, tolerance: float, max_iterations: int, effort: Effort, local: LocalSolver | None = None
+    ) -> None:
+        """Converged means that the error is under `tolerance` times the state."""
+        self.system, self.tolerance, self.effort, self._local = system, tolerance, effort, local
+        self._inverse: Inverse | None = None
+        self.size = Norm(system.weights, system.ranks)
         self._budget = max_iterations
         self._left = max_iterations
         self.last_correction: Array | None = None
 
-    def size(self, state: Array) -> float:
-        return float(np.linalg.norm(self.system.weights * state))
-
-    def factorise(self, state: Array, strength: float) -> Callable[[Array], Array]:
+    def factorise(self, state: Array, strength: float) -> Inverse:
         if self.exhausted:
             raise NotConvergedError(f"solver.max_iterations ({self._budget}) was reached", self.last_correction)
         self._left -= 1
         self.effort.factorisations += 1
         try:
-            return self.system.factorise(state, strength)
+            self._inverse = None
+            self._inverse = self.system.factorise(state, strength)
+            return self._inverse
         except (SingularMatrixError, np.linalg.LinAlgError):
+            if self.system.inversion is not Inversion.EXACT:
+                raise StalledError("the two-level solver met a singular matrix") from None
             raise NotConvergedError("the Jacobian is singular", self.last_correction) from None
 
     @property
     def exhausted(self) -> bool:
         return self._left == 0
 
-    def linear_solution(self, tolerance: float = _GUESS_TOLERANCE) -> Array:
-        """The solution at s = 0, by x ← x + δ(x) from 0. The rate shows whether the factorisation is precise enough."""
+    def _corrector(self, inverse: Inverse, strength: float) -> Callable[[Array], Array]:
+        def correct(state: Array) -> Array:
+            correction = inverse(self.system.residual(state, strength))
+            return np.negative(correction, out=correction)
+
+        return partial(self._local.corrected, strength=strength, correct=correct) if self._local else correct
+
+    def _accelerated(
+        self,
+        correct: Callable[[Array], Array],
+        state: Array,
+        tolerance: float,
+        patience: Patience,
+        known: list[Array] | None = None,
+    ) -> Outcome:
+        refocus = self._local.focus if self._local else None
+        outcome = accelerate(correct, state, self.size, tolerance, patience, known, refocus)
+        self.effort.reused_steps += outcome.steps
+        end = "converged" if outcome.converged else "stalled"
+        log.debug("  %d Anderson steps %s, and left %.1e of the correction", outcome.steps, end, outcome.gain)
+        return outcome
+
+    def linear_solution(self, tolerance: float | None = None) -> Array:
+        """The solution at s = 0, by default good enough to start from."""
         state = np.zeros(len(self.system.weights))
-        inverse, previous = self.factorise(state, 0.0), np.inf
+        correct = self._corrector(self.factorise(state, 0.0), 0.0)
+        if self.system.inversion is Inversion.EXACT:
+            found = self._refined(correct, state, tolerance or _GUESS_TOLERANCE)
+        else:
+            rough = _ROUGH_GUESS_TOLERANCE if self.system.inversion is Inversion.ROUGH else _GUESS_TOLERANCE
+            found = self._accelerated(correct, state, tolerance or rough, _ON_LINEAR_EQUATIONS)
+        if found.converged:
+            return found.state
+        if self.system.inversion is not Inversion.ROUGH and self.system.solver.raise_precision():
+            log.debug("the system is too ill-conditioned for single precision")
+            return self.linear_solution(tolerance)
+        failure = NotConvergedError if self.system.inversion is Inversion.EXACT else StalledError
+        raise failure(f"the linear solve stalled at {found.gain:.0e}", self.last_correction)
+
+    def _refined(self, correct: Callable[[Array], Array], state: Array, tolerance: float) -> Outcome:
+        """By x ← x + δ(x). The rate shows whether the factorisation is precise enough."""
+        sizes = [np.inf]
         while True:
-            step = self.last_correction = -inverse(self.system.residual(state, 0.0))
-            state, size = state + step, self.size(step)
-            if size <= tolerance * self.size(state):
-                return state
-            if size < _REFINEMENT_RATE * previous:
-                previous = size
-            elif self.system.solver.raise_precision():
-                log.debug("the system is too ill-conditioned for single precision")
-                return self.linear_solution(tolerance)
-            else:
-                raise NotConvergedError(f"the linear solve stalled at {size / self.size(state):.0e}", step)
+            step = self.last_correction = correct(state)
+            state = state + step
+            sizes.append(self.size(step))
+            converged = sizes[-1] <= tolerance * self.size(state)
+            if converged or not sizes[-1] < _REFINEMENT_RATE * sizes[-2]:
+                return Outcome(state, converged, sizes[-1] / (sizes[1] or 1), len(sizes) - 1)
 
     def solve(self, state: Array, strength: float, steps: int, tolerance: float | None = None) -> Array:
-        """Solve r(x, s) = 0 from `state`, with at most `steps` factorisations, until ‖δ‖ ≤ tolerance ‖x‖."""
-        tolerance = tolerance or self.tolerance
-        residual = self.system.residual(state, strength)
+        """Solve r(x, s) = 0 from `state`, with at most `steps` factorisations."""
+        advance = self._undamped if self.system.inversion is Inversion.ROUGH else self._damped
         for _ in range(steps):
-            inverse = self.factorise(state, strength)
-            step = self.last_correction = -inverse(residual)
-            if self.size(step) <= tolerance * self.size(state):
-                return state + step
-            length, state, residual, following = self._line_search(state, step, strength, inverse)
-            ratio = self.size(following) / self.size(step)
-            log.debug(
-                "Newton: step %.1e, length %g, then %.2f of it", self.size(step) / self.size(state), length, ratio
-            )
-            if length == 1 and ratio < _REUSE_BELOW:
-                state, residual, converged = self._reuse(state, residual, step, following, strength, inverse, tolerance)
-                if converged:
-                    return state
-        raise NotConvergedError(f"{steps} Newton steps did not settle", self.last_correction)
+            state, converged = advance(state, strength, tolerance or self.tolerance)
+            if converged:
+                return state
+        failure = StalledError if self.system.inversion is Inversion.ROUGH else NotConvergedError
+        raise failure(f"{steps} Newton steps did not settle", self.last_correction)
 
-    def _line_search(
-        self, state: Array, step: Array, strength: float, inverse: Callable[[Array], Array]
-    ) -> tuple[float, Array, Array, Array]:
+    def solve_again(self, state: Array, strength: float, steps: int, tolerance: float) -> Array:
+        """For equations that have changed a little: with the last factorisation, for as long as that serves."""
+        if self._inverse:
+            found = accelerate(self._corrector(self._inverse, strength), state, self.size, tolerance, _REUSING)
+            if found.converged:
+                return found.state
+            state = found.state
+        return self.solve(state, strength, steps, tolerance)
+
+    def _undamped(self, state: Array, strength: float, tolerance: float) -> tuple[Array, bool]:
+        correct = self._corrector(self.factorise(state, strength), strength)
+        found = self._accelerated(correct, state, tolerance, _WITH_ROUGH_INVERSE)
+        if not found.converged and found.gain > _REUSE_BELOW:
+            raise StalledError("the two-level iteration stalled")
+        return found.state, found.converged
+
+    def _damped(self, state: Array, strength: float, tolerance: float) -> tuple[Array, bool]:
+        inverse = self.factorise(state, strength)
+        if self.system.inversion is Inversion.REFINED:
+            inverse = self._iterated(inverse, state, strength)
+        correct = self._corrector(inverse, strength)
+        step = self.last_correction = correct(state)
+        size = self.size(step)
+        if size <= tolerance * self.size(state):
+            return state + step, True
+        length, state, following = self._line_search(state, step, correct)
+        ratio = self.size(following) / size
+        log.debug("Newton: step %.1e, length %g, then %.2f of it", size / self.size(state), length, ratio)
+        if length < 1 or ratio >= _REUSE_BELOW:
+            return state, False
+        return self._accelerated(correct, state, tolerance, _REUSING, [step, following])[:2]
+
+    def _iterated(self, rough: Inverse, state: Array, strength: float) -> Inverse:
+        """Newton–Krylov: on linear equations Anderson's method is much like GMRES. J d is a finite difference."""
+        system, base = self.system, self.system.residual(state, strength)
+
+        def largest(vector: Array) -> float:
+            return system.ranks.largest(np.abs(system.weights * vector))
+
+        reach = _DIFFERENCE * (largest(state) or 1)
+
+        def inverse(rhs: Array) -> Array:
+            def correct(found: Array) -> Array:
+                if not (size := largest(found)):
+                    return rough(rhs.copy())
+                return rough(rhs - (system.residual(state + reach / size * found, strength) - base) * (size / reach))
+
+            found = accelerate(correct, np.zeros_like(rhs), self.size, _STEP_TOLERANCE, _ON_LINEAR_EQUATIONS)
+            self.effort.reused_steps += found.steps
+            if found.steps and not found.converged:
+                raise StalledError("the two-level iteration stalled on a linear system")
+            return found.state if found.converged else np.full_like(rhs, np.nan)
+
+        return inverse
+
+    def _line_search(self, state: Array, step: Array, correct: Callable[[Array], Array]) -> tuple[float, Array, Array]:
         """Halve α until ‖δ(x + α step)‖ ≤ (1 − α/4) ‖step‖, with J kept: Deuflhard's natural monotonicity test.
 
-        Returns α, the new state, its residual and its correction.
+        Returns α, the new state and its correction.
         """
-        length = 1.0
+        length, size = 1.0, self.size(step)
         while length >= _SHORTEST_STEP:
-            trial = state + length * step
-            residual = self.system.residual(trial, strength)
-            if np.isfinite(residual).all():
-                following = -inverse(residual)
-                if self.size(following) <= (1 - length / 4) * self.size(step):
-                    return length, trial, residual, following
+            following = correct(trial := state + length * step)
+            if self.size(following) <= (1 - length / 4) * size:
+                return length, trial, following
             length /= 2
         raise NotConvergedError("the line search found no step that helps", step)
-
-    def _reuse(
-        self,
-        state: Array,
-        residual: Array,
-        step: Array,
-        correction: Array,
-        strength: float,
-        inverse: Callable[[Array], Array],
-        tolerance: float,
-    ) -> tuple[Array, Array, bool]:
-        """Anderson steps with J frozen: x ← x + δ − Σ θᵢ (Δxᵢ + Δδᵢ), where θ minimises ‖δ − Σ θᵢ Δδᵢ‖.
-
-        Δ is the change over each of the last steps. `step` led to `state`, whose δ is `correction`.
-        Returns the best state, its residual, and whether it converged.
-        """
-        weights = self.system.weights
-        changes = np.empty((_ANDERSON_DEPTH, len(state)))  # weighted Δδ: (depth, unknowns)
-        moves = np.empty_like(changes)  # Δx + Δδ
-        previous, sizes = step, [self.size(step), self.size(correction)]
-        best = state, residual
-        while sizes[-1] > tolerance * self.size(state):
-            if len(sizes) > 3 and not sizes[-1] < _REUSE_RATE**3 * sizes[-4]:
-                log.debug("  %d Anderson steps stalled at %.1e", len(sizes) - 2, min(sizes) / self.size(state))
-                return *best, False
-            count = len(sizes) - 2
-            changes[count % _ANDERSON_DEPTH] = weights * (correction - previous)
-            moves[count % _ANDERSON_DEPTH] = step + correction - previous
-            kept = changes[: count + 1]
-            norms = np.linalg.norm(kept, axis=1) + 1e-300
-            gram = kept @ kept.T / np.outer(norms, norms) + 1e-10 * np.eye(len(kept))
-            mix = np.linalg.solve(gram, kept @ (weights * correction) / norms) / norms
-            step, previous = correction - mix @ moves[: len(kept)], correction
-            state = state + step
-            residual = self.system.residual(state, strength)
-            correction = -inverse(residual)
-            self.effort.reused_steps += 1
-            sizes.append(self.size(correction))
-            if not np.isfinite(sizes[-1]):
-                return *best, False
-            if sizes[-1] == min(sizes):
-                best = state, residual
-        log.debug("  %d Anderson steps converged", len(sizes) - 2)
-        return state + correction, residual, True

@@ -1,7 +1,10 @@
 """The processes that share one solve."""
 
 import logging
+import math
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -46,7 +49,7 @@ def _is_not_about_threads(record: logging.LogRecord) -> bool:
 
 
 class Ranks:
-    """Vectors are whole on every rank; matrices, factors and work are spread."""
+    """Each has consecutive cells, with their part of every vector, matrix and factor."""
 
     def __init__(self, together: bool = True) -> None:
         self.comm = petsc().COMM_WORLD if together else petsc().COMM_SELF
@@ -66,9 +69,34 @@ class Ranks:
         self.comm.tompi4py().Allreduce(part, total)
         return total
 
+    def largest(self, part: Array) -> float:
+        """Of all ranks' entries, and 0. It is NaN if any is."""
+        return float(np.max(self.gather(part.max(initial=0))))
+
+    def joined(self, rows: Array, everywhere: bool = True) -> Array | None:
+        """The ranks' rows, in turn. Unless they are wanted everywhere, only the first rank gets them."""
+        if self.size == 1:
+            return rows
+        comm, counts, width = self.comm.tompi4py(), np.array(self.gather(len(rows))), math.prod(rows.shape[1:])
+        whole = np.empty((counts.sum(), *rows.shape[1:]), rows.dtype) if everywhere or self.rank == 0 else None
+        collect = comm.Allgatherv if everywhere else comm.Gatherv
+        collect(np.ascontiguousarray(rows), None if whole is None else (whole, counts * width))
+        return whole
+
     def gather(self, item: Item) -> list[Item]:
         """Each rank's item, on every rank."""
         return [item] if self.size == 1 else list(self.comm.tompi4py().allgather(item))
+
+    @contextmanager
+    def failing_together(self, kind: type[Exception]) -> Iterator[None]:
+        """If one rank raises this kind of error inside, all do."""
+        failed = False
+        try:
+            yield
+        except kind:
+            failed = True
+        if any(self.gather(failed)):
+            raise kind
 
     def barrier(self) -> None:
         self.comm.barrier()

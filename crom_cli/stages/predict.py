@@ -5,10 +5,10 @@ from collections.abc import Generator, Sequence
 from dataclasses import replace
 
 from crom_cli.artifacts.result import Result
-from crom_cli.assembly.solution import Solution
+from crom_cli.assembly.solution import Share, Solution
 from crom_cli.config.load import CaseFile
 from crom_cli.errors import ComputationError, InputError
-from crom_cli.output.report import FailedCase, NamedOutcome, Report
+from crom_cli.output.report import FailedCase, NamedOutcome, Report, Seconds
 from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.runtime.progress import progress
 from crom_cli.simulation.answers import Findings, result_of
@@ -18,7 +18,7 @@ from crom_cli.simulation.full_order import check_full_order_memory
 from crom_cli.simulation.posed_case import PosedCase, pose
 from crom_cli.simulation.reduced_order import ReducedSolver
 from crom_cli.trust.coverage import coverage_of, untrained_features
-from crom_cli.trust.error_checks import Assessed, Checks, assess, compare, meet_tolerance
+from crom_cli.trust.error_checks import Assessed, Assessment, Checks, assess, compare, meet_tolerance
 
 log = logging.getLogger(__name__)
 
@@ -38,16 +38,34 @@ def predict(model: BuiltModel, case: PosedCase, checks: Checks, done: Assessed |
     solver, untrained = ReducedSolver(model, model.settings.solver), untrained_features(model, case)
     found, cost = done or (None, Cost())
     if not found:
-        solution = _solve(solver, case, cost, untrained)
+        solution = _solve(solver, case, cost, untrained).whole()
         if checks.tolerance:
             found = meet_tolerance(solver, solution, checks.tolerance, cost, untrained)
         elif checks.need_correction:
             found = assess(solver, solution)
-    solution, level = (found.solution, found.level) if found else (solution, CONFIGURED)
+    return _answer(solver, case, checks, found.solution if found else solution, found, cost)
+
+
+def predict_on_first_rank(
+    model: BuiltModel, case: PosedCase, checks: Checks, done: Assessed | None = None
+) -> Result | Seconds:
+    """Unless the checks need it, the other ranks never hold the whole solution, and return only their times."""
+    if done or checks != Checks():
+        return predict(model, case, checks, done)
+    solver, cost = ReducedSolver(model, model.settings.solver), Cost()
+    if solution := _solve(solver, case, cost, untrained_features(model, case)).joined(everywhere=False):
+        return _answer(solver, case, checks, solution, None, cost)
+    return Seconds(solve=case.seconds + cost.seconds, assembly=case.seconds + cost.assembly_seconds)
+
+
+def _answer(
+    solver: ReducedSolver, case: PosedCase, checks: Checks, solution: Solution, found: Assessment | None, cost: Cost
+) -> Result:
+    model, level = solver.model, found.level if found else CONFIGURED
     findings = Findings(
         made_from=model.rom.record.id,
         method=solver.method(level),
-        coverage=coverage_of(model, solution, untrained),
+        coverage=coverage_of(model, solution, untrained_features(model, case)),
         estimate=found.estimate if found else None,
         comparison=compare(model, solution, level) if checks.compare else None,
         tolerance=checks.tolerance,
@@ -63,10 +81,10 @@ def predict(model: BuiltModel, case: PosedCase, checks: Checks, done: Assessed |
     return result_of(model.settings, case, solution, model.modes(level), cost, findings, mesh_error)
 
 
-def _solve(solver: ReducedSolver, case: PosedCase, cost: Cost, untrained: list[str]) -> Solution:
+def _solve(solver: ReducedSolver, case: PosedCase, cost: Cost, untrained: list[str]) -> Share:
     try:
         return with_backflow_fallback(
-            lambda problem, persist: solver.solve(problem, cost, persist),
+            lambda problem, persist: solver.solve_share(problem, cost, persist),
             case.problem,
             case.settings.backflow == "auto",
         )

@@ -100,7 +100,7 @@ def meet_tolerance(
             solver.check_memory(problem.grid, level, corrected=True)
             accuracy = min(solver.tolerance, max(tolerance / 10, 1e-5))
             try:
-                solution = solver.refine(problem, level, solution, cost, accuracy)
+                solution = solver.refine(solution, level, cost, accuracy)
             except NotConvergedError as failure:
                 raise NotConvergedError(f"the richer model did not converge: {failure}; {_LEARN}") from None
         found, modes = assess(solver, solution, level), model.largest(level).velocity

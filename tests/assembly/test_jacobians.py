@@ -67,7 +67,9 @@ def assert_factorisation_inverts_the_finite_difference(system):
     slope = (system.residual(state + step * direction, 0.8) - system.residual(state - step * direction, 0.8)) / (
         2 * step
     )
-    assert relative(system.weights * linear(slope), system.weights * direction) > 1e-3  # the advection matters here
+    assert (
+        relative(system.weights * linear(slope.copy()), system.weights * direction) > 1e-3
+    )  # the advection matters here
     assert relative(system.weights * system.factorise(state, 0.8)(slope), system.weights * direction) < 1e-6
 
 

@@ -31,7 +31,9 @@ def test_a_failed_allocation_in_petsc_is_explained():
         petsc().Mat().createDense(2 * 10**8, comm=petsc().COMM_SELF).setUp()
 
 
-@pytest.mark.parametrize("command", [("predict",), ("predict", "--coupling", "penalty"), ("solve",)])
+@pytest.mark.parametrize(
+    "command", [("predict", "--linear-solver", "direct"), ("predict", "--coupling", "penalty"), ("solve",)]
+)
 def test_a_matrix_past_32_bit_indices_is_refused_on_any_machine(workspace, monkeypatch, command):
     monkeypatch.setenv("CROM_SKIP_MEMORY_CHECK", "1")
     assert "32-bit" in refusal(*command, "tiny.yaml", "--set", "layout.random.size=[1000, 1000]", "--set", "probes=[]")
@@ -39,4 +41,4 @@ def test_a_matrix_past_32_bit_indices_is_refused_on_any_machine(workspace, monke
 
 def test_the_solver_checks_its_own_count():
     with pytest.raises(InputError, match="32-bit"):
-        BlockSolver(21, np.full(700_000, 7, dtype=np.int32), Ranks(), single=True)
+        BlockSolver(21, np.full((2, 700_000), 7, dtype=np.int32), Ranks(), single=True)

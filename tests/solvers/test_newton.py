@@ -6,7 +6,7 @@ from scipy import linalg, sparse
 
 from crom_cli.solvers.continuation import solve_nonlinear
 from crom_cli.solvers.mumps import RowSolver
-from crom_cli.solvers.newton import Effort, Newton, NotConvergedError
+from crom_cli.solvers.newton import Effort, Inversion, Newton, NotConvergedError
 from crom_cli.solvers.ranks import Ranks
 
 
@@ -15,7 +15,7 @@ class Pointwise:
 
     def __init__(self, matrix, load, term=np.zeros_like, slope=np.zeros_like):
         self.matrix, self.load, self.term, self.slope = matrix, load, term, slope
-        self.weights = np.ones(len(load))
+        self.weights, self.ranks, self.inversion = np.ones(len(load)), Ranks(), Inversion.EXACT
         self.solver = RowSolver(sparse.csr_array(matrix), Ranks(), True, "amd")
 
     def residual(self, state, strength):

@@ -1,34 +1,30 @@
 """The two reduced forms of the advection term: a third-order tensor, and an empirical quadrature."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property, reduce
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from crom_cli.arrays import Array
 
+_PRODUCTS_AT_ONCE = 100_000  # few enough to stay in the cache
+
 
 class ReducedAdvection(ABC):
+    """It works in the precision of its arrays."""
+
     size: int
 
     @abstractmethod
     def residual(self, velocities: Array) -> Array: ...
 
     @abstractmethod
-    def jacobian_in(self, basis: Array, dtype: type) -> Callable[[Array], Array]:
-        """velocities ↦ basisᵀ J basis for each cell, with all that is common to the cells done once."""
-
-    @abstractmethod
-    def in_precision(self, dtype: type) -> "ReducedAdvection":
-        """The same term, ready to evaluate residuals in `dtype`."""
-
-    @cached_property
-    def _jacobian(self) -> Callable[[Array], Array]:
-        return self.jacobian_in(np.eye(self.size), np.float64)
+    def slopes(self, velocities: Array) -> Array:
+        """The transposed Jacobians: (cells, the velocity's mode, the residual's)."""
 
     def jacobian(self, velocities: Array) -> Array:
-        return self._jacobian(velocities).reshape(len(velocities), -1)
+        return self.slopes(velocities).swapaxes(1, 2).reshape(len(velocities), -1)
 
     @cached_property
     def pattern(self) -> tuple[Array, Array]:
@@ -36,73 +32,73 @@ class ReducedAdvection(ABC):
 
 
 class TensorAdvection(ReducedAdvection):
-    """Row (k, j ≤ k), column i holds ∫ φi·(φj·∇φk + φk·∇φj), with the rows in the order of k, then j.
+    def __init__(self, packed: Array, dtype: type = np.float64) -> None:
+        """Row (k, j ≤ k), column i of `packed` holds ∫ φi·(φj·∇φk + φk·∇φj), with the rows in the order of k, then j.
 
-    Packed so, the tensor of a smaller nested basis is a leading block.
-    """
+        Packed so, the tensor of a smaller nested basis is a leading block.
+        """
+        size = self.size = packed.shape[1]
+        packed, modes = packed.astype(dtype, copy=False), np.arange(size)
 
-    def __init__(self, packed: Array) -> None:
-        self._packed, self.size = packed, packed.shape[1]
+        def rows(one: Array, other: Array) -> Array:
+            high = np.maximum(one, other)
+            return packed.take(high * (high + 1) // 2 + np.minimum(one, other), axis=0)
+
+        self._by_mode = rows(modes[:, None], modes).reshape(size, -1)
+        # The pairs (j, j + s) around a circle, for s up to half of it: u times a window on (u, u) forms them.
+        self._by_shift = rows(modes, (modes + np.arange(size // 2 + 1)[:, None]) % size)
+        self._by_shift[0] /= 2
+        if size % 2 == 0:  # these pairs come twice
+            self._by_shift[-1] /= 2
 
     def residual(self, velocities: Array) -> Array:
-        u = np.ascontiguousarray(velocities.T, dtype=self._packed.dtype)
-        products = np.empty((len(self._packed), len(velocities)), u.dtype)
-        start = 0
-        for k, row in enumerate(u, start=1):  # several times faster than gathering the pairs
-            np.multiply(u[:k], row, out=products[start : start + k])
-            start += k
-        products[np.cumsum(np.arange(1, self.size + 1)) - 1] /= 2
-        return products.T @ self._packed
+        cells, size, shifts = len(velocities), self.size, len(self._by_shift)
+        twice = np.empty((2, size, cells), self._by_shift.dtype)
+        twice[0] = velocities.T
+        twice[1] = twice[0]
+        windows = as_strided(twice, (shifts, size * cells), twice.strides[1:])
+        # BLAS has a faster kernel for products of under a million terms.
+        step = max(1, 1_000_000 // (size**2 * cells) or 3 * _PRODUCTS_AT_ONCE // (size * cells))
+        products, total = np.empty((min(step, shifts), size * cells), twice.dtype), np.zeros((cells, size), twice.dtype)
+        for start in range(0, shifts, step):
+            part = slice(start, start + step)
+            pairs = np.multiply(windows[part], windows[0], out=products[: len(windows[part])]).reshape(-1, cells)
+            total += pairs.T @ self._by_shift[part].reshape(-1, size)
+        return total
 
-    @cached_property
-    def _pairs(self) -> tuple[Array, ...]:
-        return np.tril_indices(self.size)
-
-    def jacobian_in(self, basis: Array, dtype: type) -> Callable[[Array], Array]:
-        basis = basis.astype(dtype)
-        pair = np.empty((self.size, self.size), dtype=int)
-        pair[self._pairs] = pair[self._pairs[::-1]] = np.arange(len(self._packed))
-        tested: Array = (self._packed.astype(dtype) @ basis)[pair]
-        slices = (tested.transpose(0, 2, 1) @ basis).reshape(self.size, -1)
-        return lambda velocities: (velocities.astype(dtype) @ slices).reshape(len(velocities), self.size, self.size)
-
-    def in_precision(self, dtype: type) -> "TensorAdvection":
-        return TensorAdvection(self._packed.astype(dtype, copy=False))
+    def slopes(self, velocities: Array) -> Array:
+        return (velocities.astype(self._by_mode.dtype) @ self._by_mode).reshape(len(velocities), self.size, self.size)
 
 
 class EqpAdvection(ReducedAdvection):
     """Σ w v·(u·∇)u over a few points."""
 
-    def __init__(self, weights: Array, fields: Array) -> None:
+    def __init__(self, weights: Array, fields: Array, dtype: type = np.float64) -> None:
         """`fields` holds the modes φ and then their d derivatives, at the points: (1 + d, points, d, modes)."""
-        self._weights, self._fields, self.size = weights, np.ascontiguousarray(fields), fields.shape[-1]
-        self._dimension = fields.shape[2]
-        self._test = (weights[:, None, None] * fields[0]).reshape(-1, self.size)
+        self._fields: Array = np.ascontiguousarray(fields, dtype)
+        self._dimension, self.size = fields.shape[2:]
+        self._test: Array = (weights[:, None, None] * fields[0]).reshape(-1, self.size).astype(dtype)
+        self._repeated = [[axis] * self._dimension for axis in range(self._dimension)]
 
     def _evaluate(self, velocities: Array) -> Array:
-        """(1 + d, cells, points, d)"""
-        values = velocities.astype(self._fields.dtype) @ self._fields.reshape(-1, self.size).T
-        return values.reshape(len(velocities), *self._fields.shape[:-1]).swapaxes(0, 1)
+        """(1 + d, points, d, cells)"""
+        values = self._fields.reshape(-1, self.size) @ velocities.astype(self._fields.dtype).T
+        return values.reshape(*self._fields.shape[:-1], len(velocities))
 
     def residual(self, velocities: Array) -> Array:
         u, *slopes = self._evaluate(velocities)
-        carried = reduce(np.add, (u[..., axis, None] * slope for axis, slope in enumerate(slopes)))
-        return carried.reshape(len(velocities), -1) @ self._test
+        carried = reduce(np.add, (u[:, axis, None] * slope for axis, slope in enumerate(slopes)))
+        return np.asarray(carried.reshape(-1, len(velocities)).T @ self._test)
 
-    def jacobian_in(self, basis: Array, dtype: type) -> Callable[[Array], Array]:
-        source, terms = self.in_precision(dtype), 2 * self._dimension
-        phi, *phi_slopes = (self._fields @ basis).astype(dtype)
-        test = (self._test @ basis).T.astype(dtype)
-        # At a point, each direction of (u·∇)φ + (φ·∇)u is a sum of 2d products: a factor from u, and one from φ.
-        repeated = [[axis] * self._dimension for axis in range(self._dimension)]
-        trial = np.stack([*phi_slopes, *(phi[:, axis] for axis in repeated)], axis=2).reshape(-1, terms, self.size)
+    @cached_property
+    def _trial(self) -> Array:
+        """At a point, each direction of (u·∇)φ + (φ·∇)u is a sum of 2d products. These are their factors from φ."""
+        phi, *slopes = self._fields
+        factors = np.stack([*slopes, *(phi[:, axis] for axis in self._repeated)], axis=2)
+        return factors.reshape(-1, 2 * self._dimension, self.size)
 
-        def jacobian(velocities: Array) -> Array:
-            u, *slopes = source._evaluate(velocities)
-            factors = np.stack([*(u[..., axis] for axis in repeated), *slopes], axis=-1)
-            return test @ (factors.reshape(len(velocities), -1, terms).swapaxes(0, 1) @ trial).swapaxes(0, 1)
-
-        return jacobian
-
-    def in_precision(self, dtype: type) -> "EqpAdvection":
-        return EqpAdvection(self._weights.astype(dtype), self._fields.astype(dtype))
+    def slopes(self, velocities: Array) -> Array:
+        u, *slopes = self._evaluate(velocities)
+        factors = np.stack([*(u[:, axis] for axis in self._repeated), *slopes], axis=-1)
+        varied = factors.reshape(len(self._trial), len(velocities), 2 * self._dimension) @ self._trial
+        return (varied.reshape(len(varied), -1).T @ self._test).reshape(len(velocities), self.size, self.size)

@@ -1,0 +1,113 @@
+"""Newton's method on the few cells where the two-level iteration is slow.
+
+A large array has some spots, such as a jet or an eddy at an outlet, that a coarse model gets wrong and that need many
+Jacobians. Before each step of the whole array, the direct solver solves a window of those cells, with the faces around
+it held. The array's solution is also the window's, so it stays the fixed point. Each rank takes its own part.
+"""
+
+import logging
+import sys
+from collections.abc import Callable
+
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.assembly.condensed import CondensedSystem
+from crom_cli.solvers.anderson import Norm
+from crom_cli.solvers.newton import Effort, Newton, NotConvergedError, StalledError
+
+log = logging.getLogger(__name__)
+
+_HELD_SHARE = 0.6  # of a correction's square, that the hot cells must hold
+_HOT_SHARE, _FEW_HOT = 0.01, 8  # they may be this share of all cells, or this many
+_MARGIN = 3  # layers of cells around them
+_WINDOW_SHARE, _SMALL_WINDOW = 0.05, 150  # likewise for the window
+LARGEST_WINDOW = 2000
+_ACCURACY = 0.1  # of the last correction
+_STEPS = 12
+_ATTEMPTS = 4
+
+
+class UnsettledSpotError(StalledError):
+    """Newton's method keeps failing in a growing window, so the whole array is unlikely to have a solution."""
+
+
+class _Window:
+    """One rank's part."""
+
+    def __init__(self, system: CondensedSystem, cells: Array) -> None:
+        self._cells, self.system = cells, system.window(cells)
+        self.places = system.places_of(self.system)
+        self._newton = Newton(self.system, 0.0, sys.maxsize, Effort())
+
+    def change(self, start: Array, strength: float, error: float) -> tuple[Array, list[int]]:
+        """What solves it to within that error; or else no change, and the least settled cell."""
+        try:
+            tolerance = error / (self._newton.size(start) or 1)
+            return self._newton.solve_again(start, strength, _STEPS, tolerance) - start, []
+        except NotConvergedError as failure:
+            last = start if failure.correction is None else failure.correction
+            return 0 * start, [int(self._cells[self.system.cell_sizes(last).argmax()])]
+
+
+class HotSpots:
+    def __init__(self, system: CondensedSystem) -> None:
+        self._system, self._ranks, self._grid = system, system.ranks, system.problem.grid
+        self._norm, self._flow = Norm(system.weights, system.ranks), slice(len(system.weights))
+        self._is_inside = np.zeros(self._grid.size, dtype=bool)
+        self._window: _Window | None = None
+        self._last_size, self._failures = np.inf, 0
+
+    def focus(self, correction: Array) -> bool:
+        """Take in the cells that hold most of a correction, if they are few. Says whether the window grew."""
+        squares = self._system.cell_sizes(correction[self._flow]) ** 2
+        total, most = self._ranks.sum(np.array([squares.sum()]))[0], max(_FEW_HOT, int(_HOT_SHARE * self._grid.size))
+        self._last_size, own = min(np.sqrt(total), self._last_size), np.argsort(squares)[-most:]
+        found = self._ranks.gather((own + self._ranks.share(self._grid.size).start, squares[own]))
+        cells, squares = (np.concatenate(parts) for parts in zip(*found, strict=True))
+        order = np.argsort(-squares)[:most]
+        count = 1 + int(np.searchsorted(np.cumsum(squares[order]), _HELD_SHARE * total))
+        return count <= len(order) and self._grow(cells[order[:count]], _MARGIN)
+
+    def _grow(self, centres: Array, margin: int) -> bool:
+        cells = centres
+        for _ in range(margin):
+            cells = np.union1d(cells, self._grid.neighbour[cells])
+            cells = cells[cells >= 0]
+        size = int(self._is_inside.sum() + (is_new := ~self._is_inside[cells]).sum())
+        if is_new.mean() < 0.2 or size > min(max(_SMALL_WINDOW, _WINDOW_SHARE * self._grid.size), LARGEST_WINDOW):
+            return False
+        log.debug("  %d cells get Newton steps of their own, as at %s", size, self._grid.describe(int(centres[0])))
+        self._is_inside[cells], share = True, self._ranks.share(self._grid.size)
+        self.close()
+        if len(own := np.flatnonzero(self._is_inside[share]) + share.start):
+            self._window = _Window(self._system, own)
+        return True
+
+    def corrected(self, state: Array, strength: float, correct: Callable[[Array], Array]) -> Array:
+        """The window's own change, and then the whole array's correction from there."""
+        if not self._is_inside.any():
+            return correct(state)
+        moved, places, change = self._system.with_ghosts(state), np.zeros(0, dtype=int), np.zeros(0)
+        unsettled: list[int] = []
+        if self._window:
+            places = self._window.places
+            self._window.system.drive(self._system.problem.body_force)
+            change, unsettled = self._window.change(moved[places], strength, _ACCURACY * self._last_size)
+        moved[places] += change
+        correction = correct(moved)
+        self._last_size = self._norm(correction[self._flow])
+        correction[places] += change
+
+        unsettled = [cell for cells in self._ranks.gather(unsettled) for cell in cells]
+        self._failures = self._failures + 1 if unsettled else 0
+        if self._failures >= _ATTEMPTS:
+            raise UnsettledSpotError(f"Newton's method found no flow around {self._grid.describe(unsettled[0])}")
+        if unsettled:
+            self._grow(np.array(unsettled), _MARGIN * (1 + self._failures))
+        return correction
+
+    def close(self) -> None:
+        if self._window:
+            self._window.system.close()
+        self._window = None

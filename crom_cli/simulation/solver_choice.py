@@ -1,0 +1,23 @@
+"""Which linear solver the condensed coupling starts with, and which ones it falls back on."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from crom_cli.assembly.strategies import DIRECT, LEAN, QUICK, Strategy
+from crom_cli.config.model import LinearSolver
+from crom_cli.solvers.newton import Inversion
+
+_FEW_CELLS = 20  # up to here the direct solver is the faster
+_MANY_CELLS = 10_000  # from here a direct Newton step takes longer than an iterated one
+
+
+def strategies(wanted: LinearSolver, cells: int, fits: Callable[[Strategy], bool]) -> list[Strategy]:
+    """In the order to try them. Only the first may not fit in the memory, which is then for the caller to refuse."""
+    if wanted == "direct" or (wanted == "auto" and cells <= _FEW_CELLS):
+        return [DIRECT]
+    first = QUICK if fits(QUICK) else LEAN
+    refined = replace(first, inversion=Inversion.REFINED)
+    direct = [DIRECT] if wanted == "auto" and fits(DIRECT) else []
+    if direct and cells < _MANY_CELLS:
+        return [first, *direct]
+    return [first, *([refined] if fits(refined) else []), *direct]

@@ -1,0 +1,159 @@
+"""Anderson's acceleration of x ← x + δ(x), with a stopping test on the error.
+
+With Δ the change over each of the last steps, the next is
+
+    δ − Σ θᵢ (Δxᵢ + Δδᵢ),      where θ minimises ‖δ − Σ θᵢ Δδᵢ‖.
+
+Near the solution δ = −A e for the error e, where A is the inverse in use times the true Jacobian. So ‖e‖ ≤ ‖A⁻¹‖ ‖δ‖,
+and a small correction shows a small error only if A is near 1. Since Δδ = −A Δx, the history gives ‖A⁻¹‖ on the span of
+the last steps. Those follow the error, in which the slowest modes come to dominate.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.solvers.ranks import Ranks
+
+_CHUNK = 1 << 15  # products are summed over so many entries in single precision, and then in double
+_RIDGE = 1e-6  # against the round-off of those sums
+_SLOW = 0.55  # a step
+_NEARLY = 3.0  # times the tolerance: so near, a few more steps are cheaper than any change
+_TRUSTED_GAIN = 0.5  # the mixed correction is a linear forecast, and counts as no less than this much of the true one
+
+
+class Norm(NamedTuple):
+    """‖weights · x‖, for vectors of which each rank holds a part."""
+
+    weights: Array
+    ranks: Ranks
+
+    def __call__(self, vector: Array) -> float:
+        parts = (self.weights[at : at + _CHUNK] * vector[at : at + _CHUNK] for at in range(0, len(vector), _CHUNK))
+        return float(np.sqrt(self.ranks.sum(np.array([sum(part @ part for part in parts)], dtype=float))[0]))
+
+
+class Patience(NamedTuple):
+    """The iteration has stalled if the last `steps` shrank the correction by less than `rate` each."""
+
+    steps: int
+    rate: float
+    depth: int = 8  # of the history
+
+
+class Outcome(NamedTuple):
+    state: Array  # the solution, or else the one with the least correction
+    converged: bool
+    gain: float  # that correction, over the first
+    steps: int
+
+
+class _History:
+    """It holds weighted vectors, scaled and in single precision: their round-off shrinks with the steps."""
+
+    def __init__(self, norm: Norm, scale: float, depth: int) -> None:
+        self._norm, self._scale, self._count = norm, scale, 0
+        self._steps, self._changes = np.empty((2, depth, len(norm.weights)), np.float32)  # Δx and Δδ
+        self._step_gram, self._change_gram = np.zeros((2, depth, depth))
+        self._last: Array | None = None  # δ
+
+    def _packed(self, vector: Array) -> Array:
+        packed = np.empty(len(vector), np.float32)
+        for at in range(0, len(vector), _CHUNK):
+            part = slice(at, at + _CHUNK)
+            packed[part] = vector[part] * self._norm.weights[part] / self._scale
+        return packed
+
+    def forget(self) -> None:
+        self._count, self._last = 0, None
+
+    def note_plain_step(self, correction: Array) -> None:
+        self._last = self._steps[0] = self._packed(correction)
+
+    def advanced(self, state: Array, correction: Array) -> tuple[Array, float, float]:
+        """The next state, the size of the correction, and a bound on that state's error."""
+        latest, depth = self._packed(correction), len(self._steps)
+        newest = self._count % depth
+        if self._last is not None:
+            np.subtract(latest, self._last, out=self._changes[newest])
+            self._count += 1
+        self._last, kept = latest, min(self._count, depth)
+        steps, changes = self._steps[:kept], self._changes[:kept]
+        sums = np.zeros((3, kept + 1))
+        for at in range(0, len(latest), _CHUNK):
+            part = slice(at, at + _CHUNK)
+            sums[0, kept] += latest[part] @ latest[part]
+            if kept:
+                sums[:, :kept] += [
+                    changes[:, part] @ latest[part],
+                    changes[:, part] @ changes[newest, part],
+                    steps[:, part] @ steps[newest, part],
+                ]
+        sums = self._norm.ranks.sum(sums)
+        if not np.isfinite(sums).all():
+            return state, np.inf, np.inf
+        for gram, products in ((self._change_gram, sums[1]), (self._step_gram, sums[2])):
+            gram[newest, :kept] = gram[:kept, newest] = products[:kept]
+        mix, amplification = self._fit(sums[0, :kept])
+        size, left = np.sqrt(sums[0, kept]), np.sqrt(max(sums[0, kept] - mix @ sums[0, :kept], 0))
+
+        mix, moved = mix.astype(np.float32), np.empty_like(state)
+        for at in range(0, len(latest), _CHUNK):
+            part = slice(at, at + _CHUNK)
+            step = latest[part] - mix @ changes[:, part] - mix @ steps[:, part]
+            self._steps[self._count % depth, part] = step
+            moved[part] = state[part] + step * (np.float64(self._scale) / self._norm.weights[part])
+        return moved, self._scale * size, self._scale * amplification * max(left, _TRUSTED_GAIN * size)
+
+    def _fit(self, products: Array) -> tuple[Array, float]:
+        """θ from each Δδ·δ, and the largest ‖Σ θᵢ Δxᵢ‖ / ‖Σ θᵢ Δδᵢ‖ for any θ."""
+        kept = slice(len(products))
+        if not len(products):
+            return products, np.inf
+        norms = np.sqrt(self._change_gram.diagonal()[kept]) + 1e-30
+        values, vectors = np.linalg.eigh(self._change_gram[kept, kept] / np.outer(norms, norms))
+        whitening = vectors / np.sqrt(np.maximum(values, 0) + _RIDGE) / norms[:, None]
+        largest = np.linalg.eigvalsh(whitening.T @ self._step_gram[kept, kept] @ whitening)[-1]
+        return whitening @ (products @ whitening), float(np.sqrt(max(largest, 1)))
+
+
+def accelerate(
+    correct: Callable[[Array], Array],
+    state: Array,
+    norm: Norm,
+    tolerance: float,
+    patience: Patience,
+    known: list[Array] | None = None,
+    refocus: Callable[[Array], bool] | None = None,
+) -> Outcome:
+    """Iterate until the error is under `tolerance` times the state.
+
+    `known` may hold the δ of a plain step that led to `state`, and then its own. It is emptied, to free them.
+    While progress is slow, `refocus` gets each correction, and says whether it has changed `correct` to do better.
+    """
+    correction = known.pop() if known else correct(state)
+    sizes = [norm(earlier) for earlier in known or ()]
+    if not 0 < (scale := norm(correction)) < np.inf:
+        return Outcome(state, scale == 0, 1.0, 0)
+    history, best, first = _History(norm, scale, patience.depth), state, len(sizes)
+    restarted, initial = 0, (sizes or [scale])[0]
+    if known:
+        history.note_plain_step(known.pop())
+    while True:
+        moved, size, error = history.advanced(state, correction)
+        is_slow = len(sizes) > 1 and size > _SLOW**2 * sizes[-2]
+        if refocus and is_slow and not error <= _NEARLY * tolerance * norm(state) and refocus(correction):
+            history.forget()
+            state, sizes, first, restarted = state if size < min(sizes) else best, [], 0, restarted + len(sizes) + 1
+            correction = correct(state)
+            continue
+        del correction
+        best = state if size < min(sizes[first:], default=np.inf) else best
+        sizes.append(size)
+        state, steps, earlier = moved, restarted + len(sizes) - first - 1, sizes[: -patience.steps]
+        converged = size == 0 or error <= tolerance * norm(state)
+        if converged or size == np.inf or (earlier and min(sizes) >= patience.rate**patience.steps * min(earlier)):
+            return Outcome(state if converged else best, converged, min(sizes) / initial, steps)
+        correction = correct(state)

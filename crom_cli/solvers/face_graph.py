@@ -1,0 +1,115 @@
+"""One rank's cells and their faces, and the passage of values between the two."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.solvers.halo import Halo
+from crom_cli.solvers.ranks import Ranks
+
+
+class Colour(NamedTuple):
+    """The faces across one axis. A cell has only two of them, on opposite sides, so they are weakly coupled."""
+
+    sides: Array  # the indices of those two
+    owned: slice  # among the local faces
+    rows: slice  # those, and then their ghosts
+    halo: Halo
+
+
+class FaceGraph:
+    """The local faces are each colour's, and then those with no unknowns. A face belongs to its first cell's rank.
+
+    Values on faces are (local faces, ...). Those of cells are (own cells, sides, ...), in any one order of the cells.
+
+    faces: (own cells, sides), the local face on each side.
+    block: (local faces,), each one's number among the faces with unknowns of all ranks, or −1.
+    owned: the local faces that this rank owns, in the order of those numbers.
+    """
+
+    def __init__(self, faces: Array, is_active: Array, axes: Array, cells: Array, ranks: Ranks) -> None:
+        """faces, is_active: (all cells, sides). axes: (sides,), of each one's normal. cells: this rank's share."""
+        self.ranks, count, dimension = ranks, int(faces.max()) + 1, int(axes.max()) + 1
+        owner, axis = np.zeros(count, dtype=np.int32), np.full(count, dimension, dtype=np.int32)
+        for rank in reversed(range(ranks.size)):
+            owner[faces[ranks.share(len(faces), rank)]] = rank
+        axis[faces] = np.where(is_active, axes, dimension)
+        is_local = np.zeros(count, dtype=bool)
+        is_local[faces[cells]] = True
+
+        self.colours, parts, start = [], [], 0
+        for normal in range(dimension):
+            members = np.flatnonzero(axis == normal)
+            members = members[np.argsort(owner[members], kind="stable")]
+            is_own = owner[members] == ranks.rank
+            ghosts, owned = np.flatnonzero(is_local[members] & ~is_own), slice(start, start + int(is_own.sum()))
+            parts += [members[is_own], members[ghosts]]
+            rows = slice(start, start := owned.stop + len(ghosts))
+            halo = Halo(ranks, owned.stop - owned.start, ghosts)
+            self.colours.append(Colour(np.flatnonzero(axes == normal), owned, rows, halo))
+        local = np.concatenate([*parts, np.flatnonzero(is_local & (axis == dimension))])
+        self.size = len(local)
+        numbers = np.empty(count, dtype=np.intp)
+        numbers[local] = np.arange(self.size)
+        self.faces = numbers[faces[cells]]
+
+        active = np.flatnonzero(axis < dimension)
+        numbers[:] = -1
+        numbers[active[np.argsort(owner[active] * dimension + axis[active], kind="stable")]] = np.arange(len(active))
+        self.block = numbers[local].astype(np.int32)
+        self.owned = np.concatenate([np.arange(item.owned.start, item.owned.stop) for item in self.colours])
+
+    def neighbour_counts(self) -> Array:
+        """How many faces of this rank, and of others, an owned face may share a cell with: (2, owned)."""
+        sides, is_owned = self.faces.shape[1], np.zeros(self.size, dtype=bool)
+        is_owned[self.owned] = True
+        cells = np.bincount(self.faces.ravel(), minlength=self.size).astype(np.float32)
+        own_cells = cells.copy()
+        self.add_up(cells)
+        ghosts = (~is_owned & (self.block >= 0))[self.faces].sum(axis=1)
+        remote = np.bincount(self.faces.ravel(), np.repeat(ghosts, sides), self.size) + (sides - 1) * (
+            cells - own_cells
+        )
+        return np.array([1 + (sides - 1) * cells, remote])[:, self.owned].astype(np.int32)
+
+    def fill(self, values: Array) -> None:
+        for colour in self.colours:
+            colour.halo.fill(values[colour.rows])
+
+    def add_up(self, values: Array) -> None:
+        for colour in self.colours:
+            colour.halo.add_up(values[colour.rows])
+
+    def clear_ghosts(self, values: Array) -> None:
+        for colour in self.colours:
+            values[colour.owned.stop : colour.rows.stop] = 0
+
+    def close(self) -> None:
+        for colour in self.colours:
+            colour.halo.close()
+
+
+class Meeting:
+    """Sums what cells hold on their sides over the one or two that meet at each face."""
+
+    def __init__(self, faces: Array, rows: slice) -> None:
+        """`faces` (cells, pairs of opposite sides) are those of the cells. The sums are for the local faces `rows`."""
+        self._blank, self.sides = faces.size, faces.shape[1]
+        self.places = np.full((2, rows.stop - rows.start), self._blank)  # by face: where its terms are
+        places = np.arange(faces.size).reshape(faces.shape)
+        for hand, on_faces in enumerate(self.places):
+            found = faces[:, hand::2]
+            is_wanted = (found >= rows.start) & (found < rows.stop)
+            on_faces[found[is_wanted] - rows.start] = places[:, hand::2][is_wanted]
+
+    def blank(self, width: int, dtype: type) -> Array:
+        """Room for the terms: (cells × sides + 1, width). The last row stays zero, for faces that have one cell."""
+        terms: Array = np.empty((self._blank + 1, width), dtype)
+        terms[-1] = 0
+        return terms
+
+    def sum(self, terms: Array, out: Array | None = None) -> Array:
+        total = terms.take(self.places[0], axis=0, out=out, mode="clip")  # the default mode makes a copy
+        total += terms.take(self.places[1], axis=0)
+        return total
