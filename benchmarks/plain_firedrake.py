@@ -22,7 +22,7 @@ from crom_cli.geometry.layout import layout_of
 from crom_cli.geometry.meshing import mesh_of
 from crom_cli.physics.flow.fields import point_values, symbols
 from crom_cli.physics.flow.units import Units
-from crom_cli.solvers.mumps import ORDERINGS
+from crom_cli.solvers.mumps import ORDERINGS, ordering_used
 from crom_cli.solvers.ranks import start_firedrake
 from crom_cli.topology import SQUARE
 
@@ -99,11 +99,13 @@ def main(model_path: Path, case_path: Path, ordering: str) -> None:
         solver.solve()
         seconds = time.perf_counter() - start
     probes = np.array(case.settings.probes).reshape(-1, 2) / model.settings.cell_width
+    factor = solver.snes.ksp.pc.getFactorMatrix()
     report = {
         "seconds": {"solve": seconds},
         "unknowns": state.function_space().dim(),
         "newton_iterations": solver.snes.getIterationNumber(),
-        "factorisation_gflop": solver.snes.ksp.pc.getFactorMatrix().getMumpsRinfog(3) / 1e9,
+        "factorisation_gflop": factor.getMumpsRinfog(3) / 1e9,
+        "ordering": ordering_used(factor),
         "probes": probe_rows(state, probes),
     }
     print(json.dumps(report))

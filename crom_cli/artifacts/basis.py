@@ -54,6 +54,11 @@ class Basis:
     def configured(self) -> Level:
         return self.levels[CONFIGURED]
 
+    @property
+    def configured_modes(self) -> Modes:
+        modes, sizes = self.modes, self.configured.unknowns
+        return Modes(modes.space, modes.velocity[: sizes.velocity_size], modes.pressure[: sizes.pressure_size])
+
     def tree(self) -> Tree:
         """All but the space."""
         return {
@@ -74,10 +79,11 @@ class HoldsBases(StageOutput[RecordType]):
     def levels(self, name: str) -> list[Level]:
         return [Level(*row) for row in self.group(name).array("levels").tolist()]
 
-    def modes(self, name: str, level: int, space: TaylorHood | None = None) -> Modes:
+    def modes(self, name: str, level: int, space: TaylorHood | None = None, dtype: type = float) -> Modes:
         group, sizes = self.group(name), self.levels(name)[level].unknowns
-        velocity = group.array("velocity_modes", slice(sizes.velocity_size))
-        return Modes(space or self.space(name), velocity, group.array("pressure_modes", slice(sizes.pressure_size)))
+        velocity: Array = group.array("velocity_modes", slice(sizes.velocity_size)).astype(dtype, copy=False)
+        pressure: Array = group.array("pressure_modes", slice(sizes.pressure_size)).astype(dtype, copy=False)
+        return Modes(space or self.space(name), velocity, pressure)
 
     def singular_values(self, name: str) -> dict[str, Array]:
         return {field: self.group(name).array(f"{field}_singular_values") for field in FIELDS}

@@ -42,7 +42,7 @@ class Eqp(NamedTuple):
 
 @dataclass(frozen=True)
 class ReducedComponent:
-    """The operators and the tensor are those of the richest level."""
+    """The operators and the tensor are the configured level's. Before format 4, they were the richest one's."""
 
     discretisation: Discretisation
     basis: Basis
@@ -108,9 +108,10 @@ class RomFile(HoldsBases[RomRecord]):
             traces=traces,
         )
 
-    def tensor(self, name: str, size: int) -> Array:
-        """That of the first `size` velocity modes."""
-        return np.ascontiguousarray(self.group(name).array("tensor", slice(size * (size + 1) // 2))[:, :size])
+    def tensor(self, name: str, size: int) -> Array | None:
+        """That of the first `size` velocity modes, if it holds so many."""
+        rows = self.group(name).array("tensor", slice(size * (size + 1) // 2))
+        return rows[:, :size] if size <= rows.shape[1] else None
 
     def eqp(self, name: str) -> Eqp:
         arrays = (self.group(name, "eqp").array(key) for key in Eqp._fields)
@@ -135,9 +136,12 @@ class RomFile(HoldsBases[RomRecord]):
 
 def _component_tree(reduced: Callable[[str], ReducedComponent], name: str) -> Tree:
     component = reduced(name)
-    operators = component.operators
+    operators, modes = component.operators, component.basis.modes
+    # These are most of the file, and single precision is far finer than the model is accurate.
+    large = {"velocity_modes": modes.velocity, "pressure_modes": modes.pressure, "tensor": component.tensor}
     return {
         **component.basis.tree(),
+        **{key: values.astype(np.float32) for key, values in large.items()},
         "discretisation": discretisation_tree(component.discretisation),
         "operators": {
             "velocity_size": operators.unknowns.velocity_size,
@@ -148,7 +152,6 @@ def _component_tree(reduced: Callable[[str], ReducedComponent], name: str) -> Tr
             "unit_pressure": operators.unit_pressures,
             "sides": {side.index: vars(trace) | {"rule": vars(trace.rule)} for side, trace in operators.traces.items()},
         },
-        "tensor": component.tensor,
         "eqp": component.eqp._asdict(),
     }
 

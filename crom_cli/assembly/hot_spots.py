@@ -18,6 +18,7 @@ from crom_cli.solvers.newton import Effort, Newton, NotConvergedError, StalledEr
 
 log = logging.getLogger(__name__)
 
+_WILD = 0.5  # a correction that changes a cell by this much of the mean cell's flow is not to be trusted
 _HELD_SHARE = 0.6  # of a correction's square, that the hot cells must hold
 _HOT_SHARE, _FEW_HOT = 0.01, 8  # they may be this share of all cells, or this many
 _MARGIN = 3  # layers of cells around them
@@ -25,7 +26,7 @@ _WINDOW_SHARE, _SMALL_WINDOW = 0.05, 150  # likewise for the window
 LARGEST_WINDOW = 2000
 _ACCURACY = 0.1  # of the last correction
 _STEPS = 12
-_ATTEMPTS = 4
+_ATTEMPTS = 3
 
 
 class UnsettledSpotError(StalledError):
@@ -56,18 +57,23 @@ class HotSpots:
         self._norm, self._flow = Norm(system.weights, system.ranks), slice(len(system.weights))
         self._is_inside = np.zeros(self._grid.size, dtype=bool)
         self._window: _Window | None = None
-        self._last_size, self._failures = np.inf, 0
+        self._last_size = np.inf
 
-    def focus(self, correction: Array) -> bool:
-        """Take in the cells that hold most of a correction, if they are few. Says whether the window grew."""
-        squares = self._system.cell_sizes(correction[self._flow]) ** 2
-        total, most = self._ranks.sum(np.array([squares.sum()]))[0], max(_FEW_HOT, int(_HOT_SHARE * self._grid.size))
-        self._last_size, own = min(np.sqrt(total), self._last_size), np.argsort(squares)[-most:]
-        found = self._ranks.gather((own + self._ranks.share(self._grid.size).start, squares[own]))
+    def focus(self, state: Array, correction: Array, is_slow: bool) -> bool:
+        """Take in the cells that a correction would upset, or if progress is slow, those that hold most of it.
+
+        They must be few. Says whether the window grew.
+        """
+        grid, squares = self._grid, self._system.cell_sizes(correction[self._flow]) ** 2
+        total, most = self._ranks.sum(np.array([squares.sum()]))[0], max(_FEW_HOT, int(_HOT_SHARE * grid.size))
+        self._last_size, own = min(np.sqrt(total), self._last_size), np.argsort(squares)[-most - 1 :]
+        found = self._ranks.gather((own + self._ranks.share(grid.size).start, squares[own]))
         cells, squares = (np.concatenate(parts) for parts in zip(*found, strict=True))
-        order = np.argsort(-squares)[:most]
-        count = 1 + int(np.searchsorted(np.cumsum(squares[order]), _HELD_SHARE * total))
-        return count <= len(order) and self._grow(cells[order[:count]], _MARGIN)
+        order = np.argsort(-squares)
+        wild = int((squares > (_WILD * self._norm(state[self._flow])) ** 2 / grid.size).sum())
+        holding = 1 + int(np.searchsorted(np.cumsum(squares[order]), _HELD_SHARE * total))
+        counts = sorted({wild, holding * is_slow}, reverse=True)
+        return any(0 < count <= most and self._grow(cells[order[:count]], _MARGIN) for count in counts)
 
     def _grow(self, centres: Array, margin: int) -> bool:
         cells = centres
@@ -88,23 +94,21 @@ class HotSpots:
         """The window's own change, and then the whole array's correction from there."""
         if not self._is_inside.any():
             return correct(state)
-        moved, places, change = self._system.with_ghosts(state), np.zeros(0, dtype=int), np.zeros(0)
-        unsettled: list[int] = []
-        if self._window:
-            places = self._window.places
-            self._window.system.drive(self._system.problem.body_force)
-            change, unsettled = self._window.change(moved[places], strength, _ACCURACY * self._last_size)
+        for attempt in range(1, _ATTEMPTS + 1):
+            moved, places, change = self._system.with_ghosts(state), np.zeros(0, dtype=int), np.zeros(0)
+            unsettled: list[int] = []
+            if self._window:
+                places = self._window.places
+                self._window.system.drive(self._system.problem.body_force)
+                change, unsettled = self._window.change(moved[places], strength, _ACCURACY * self._last_size)
+            if not (unsettled := [cell for cells in self._ranks.gather(unsettled) for cell in cells]):
+                break
+            if attempt == _ATTEMPTS or not self._grow(np.array(unsettled), _MARGIN * (1 + attempt)):
+                raise UnsettledSpotError(f"Newton's method found no flow around {self._grid.describe(unsettled[0])}")
         moved[places] += change
         correction = correct(moved)
         self._last_size = self._norm(correction[self._flow])
         correction[places] += change
-
-        unsettled = [cell for cells in self._ranks.gather(unsettled) for cell in cells]
-        self._failures = self._failures + 1 if unsettled else 0
-        if self._failures >= _ATTEMPTS:
-            raise UnsettledSpotError(f"Newton's method found no flow around {self._grid.describe(unsettled[0])}")
-        if unsettled:
-            self._grow(np.array(unsettled), _MARGIN * (1 + self._failures))
         return correction
 
     def close(self) -> None:

@@ -178,12 +178,13 @@ def _elimination_order(components: list[Component]) -> tuple[str, int]:
     """The ordering and block size for MUMPS.
 
     Minimum degree takes a reduced cell's pressures first, meets zero pivots, and does four times
-    the work. Ordering whole cells avoids that, and so does dissection when their sizes differ.
+    the work. Ordering whole cells avoids that, and when their sizes differ, so does
+    the dissection that MUMPS chooses for a large matrix.
     """
     if not isinstance(components[0].linear, np.ndarray):
         return "amf", 1
     sizes = {component.size for component in components}
-    return ("amd", sizes.pop()) if len(sizes) == 1 else ("pord", 1)
+    return ("amd", sizes.pop()) if len(sizes) == 1 else ("auto", 1)
 
 
 @lru_cache(maxsize=16)

@@ -5,6 +5,7 @@ pieces leaves it.
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -19,6 +20,12 @@ from crom_cli.solvers.face_graph import FaceGraph
 from crom_cli.solvers.ranks import Ranks
 from crom_cli.solvers.two_level import Slots
 from crom_cli.topology import Side
+
+
+@cache
+def _free_directions(side: Side) -> Array:
+    """(kinds, d)"""
+    return ~np.array([held_directions(kind, side) for kind in Kind])
 
 
 class Skeleton:
@@ -69,7 +76,7 @@ class Skeleton:
     def _set_faces(self, cells: Array, faces: Array, side: Side, rule: Rule, slots: FaceSlots) -> None:
         problem, used = self._problem, slice(len(slots))
         kinds = problem.grid.kind[cells, side.index]
-        is_free = ~np.array([held_directions(kind, side) for kind in Kind])[:, slots.axes][kinds]
+        is_free = _free_directions(side)[:, slots.axes][kinds]
         self._is_free[faces, used], self._is_smoothed[faces, used] = is_free, is_free & (slots.fineness > FLUX)
         if (at_port := kinds == Kind.OUTFLOW).any():
             pressures = problem.boundary_pressure[problem.grid.stretch[cells[at_port], side.index]]

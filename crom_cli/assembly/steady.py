@@ -28,7 +28,8 @@ def steady_flow(
     persist: bool = True,
 ) -> Share:
     """With `persist`, slower and surer methods follow if Newton's fails. Frees the system's factorisation."""
-    with _solving(coupled, tolerance, max_iterations, effort) as (system, newton):
+    spots = HotSpots(coupled) if isinstance(coupled, CondensedSystem) and coupled.inversion is Inversion.ROUGH else None
+    with _solving(coupled, tolerance, max_iterations, effort, spots) as (system, newton):
         if not system.problem.inertia:
             return system.solution(newton.linear_solution(tolerance))
         if guess is not None and isinstance(system, MeanFlowSystem):
@@ -44,11 +45,10 @@ def rough_flow(coupled: Coupled, effort: Effort) -> Share:
 
 @contextmanager
 def _solving(
-    coupled: Coupled, tolerance: float, max_iterations: int, effort: Effort
+    coupled: Coupled, tolerance: float, max_iterations: int, effort: Effort, spots: HotSpots | None = None
 ) -> Iterator[tuple[ArraySystem, Newton]]:
     system: ArraySystem = coupled if coupled.problem.mean_velocity is None else MeanFlowSystem(coupled)
-    is_rough = coupled.inversion is Inversion.ROUGH
-    spots, failure = HotSpots(coupled) if is_rough and isinstance(coupled, CondensedSystem) else None, None
+    failure = None
     try:
         with np.errstate(all="ignore"):  # a diverging step overflows, and Newton rejects it
             yield system, Newton(system, tolerance, max_iterations, effort, spots)

@@ -12,7 +12,7 @@ from crom_cli.assembly.problem import Problem
 from crom_cli.errors import ComputationError
 from crom_cli.geometry.stretches import IllPosedError
 from crom_cli.reduction.levels import CONFIGURED
-from crom_cli.simulation.attempts import Cost, with_backflow_fallback
+from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.posed_case import PosedCase
 from crom_cli.simulation.reduced_order import ReducedSolver
 from crom_cli.training.designs import as_solved, design_of, problem_of_design, with_drives_apart, with_swaps
@@ -90,7 +90,7 @@ def _examined(
     solver: ReducedSolver, design: Design, problem: Problem, tolerance: float, allowance: float = 1.0
 ) -> Examined:
     may_fall_back, cost, band = design.case["backflow"] == "auto", Cost(), ANY_SIZE
-    solution = with_backflow_fallback(lambda posed, persist: solver.solve(posed, cost, persist), problem, may_fall_back)
+    solution = solver.solve_case(problem, cost, may_fall_back).whole()
     if problem.grid.size > LARGE_ARRAY:  # only an error that is reported has to be known well
         band = (allowance > 1) * allowance * tolerance / _ROUGH, allowance * tolerance * _ROUGH
     found = assess(solver, solution, band=band)

@@ -1,12 +1,15 @@
 """The empirical quadrature procedure: few points, with non-negative weights, that integrate like all of them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
 from crom_cli.arrays import Array
+
+_MOST_COLUMNS = 2048
+_REFITS = 3
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,53 @@ class EmpiricalQuadrature:
     points: Array  # indices into the full quadrature
     weights: Array
     error: float  # ‖A w − b‖ / ‖b‖
+
+
+def streamed_quadrature(
+    weights: Array,
+    tests: Array,
+    blocks: Callable[[], Iterator[Array]],
+    count: int,
+    tolerance: float,
+    most_columns: int = _MOST_COLUMNS,
+) -> EmpiricalQuadrature:
+    """As `empirical_quadrature`, in a memory that does not grow with the `count` snapshots that `blocks` yields.
+
+    Too many are summed into fewer columns with random signs, which keeps every ‖A w − b‖² on average. The error of the
+    rule is then measured on the snapshots themselves.
+    """
+    random, sketch = np.random.default_rng(0), np.zeros((*tests.shape[:2], min(count, most_columns)))
+    start = 0
+    for block in blocks():
+        signs = random.choice([-1.0, 1.0], block.shape[-1]) if count > most_columns else 1.0
+        block = signs * block
+        while width := min(block.shape[-1], sketch.shape[-1] - start):
+            sketch[..., start : start + width] += block[..., :width]
+            block, start = block[..., width:], (start + width) % sketch.shape[-1]
+    aim = tolerance
+    for _ in range(_REFITS):
+        rule = empirical_quadrature(weights, tests, sketch, aim)
+        if count <= most_columns:
+            break
+        missed, whole = np.sum([_squares(rule, weights, tests, block) for block in blocks()], axis=0)
+        rule = replace(rule, error=float(np.sqrt(missed / (whole or 1))))
+        if rule.error <= tolerance:
+            break
+        aim *= 0.97 * tolerance / rule.error
+    return rule
+
+
+def _integrals(weights: Array, tests: Array, integrands: Array) -> Array:
+    """(modes, snapshots)"""
+    weighted = (weights[:, None, None] * tests).reshape(-1, tests.shape[-1])
+    return np.asarray(weighted.T @ integrands.reshape(len(weighted), integrands.shape[-1]))
+
+
+def _squares(rule: EmpiricalQuadrature, weights: Array, tests: Array, integrands: Array) -> Array:
+    """‖A w − b‖² and ‖b‖²."""
+    exact = _integrals(weights, tests, integrands)
+    reduced = _integrals(rule.weights, tests[rule.points], integrands[rule.points])
+    return np.array([((reduced - exact) ** 2).sum(), (exact**2).sum()])
 
 
 def empirical_quadrature(weights: Array, tests: Array, integrands: Array, tolerance: float) -> EmpiricalQuadrature:
@@ -26,7 +76,7 @@ def empirical_quadrature(weights: Array, tests: Array, integrands: Array, tolera
     """
     points, directions, _ = tests.shape
     flat_tests, flat_integrands = tests.reshape(points * directions, -1), integrands.reshape(points * directions, -1)
-    exact = (weights[:, None, None] * tests).reshape(flat_tests.shape).T @ flat_integrands
+    exact = _integrals(weights, tests, integrands)
     correlations = (flat_tests * (flat_integrands @ exact.T)).reshape(points, -1).sum(axis=1)
 
     def gram_column(point: int) -> Array:
@@ -39,10 +89,7 @@ def empirical_quadrature(weights: Array, tests: Array, integrands: Array, tolera
 
     target = float((exact**2).sum())
     chosen, solution = sparse_nnls(gram_column, correlations, target, tolerance)
-    rows = (len(chosen) * directions, tests.shape[-1])
-    reduced = (solution[:, None, None] * tests[chosen]).reshape(rows).T @ integrands[chosen].reshape(
-        rows[0], integrands.shape[-1]
-    )
+    reduced = _integrals(solution, tests[chosen], integrands[chosen])
     return EmpiricalQuadrature(chosen, solution, float(np.linalg.norm(reduced - exact) / np.sqrt(target or 1)))
 
 

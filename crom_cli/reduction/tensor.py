@@ -1,27 +1,30 @@
 """The third-order tensor of a quadratic term, projected onto a basis."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from crom_cli.arrays import Array
 
+_POINTS_AT_ONCE = 256  # few enough that their products stay in the cache
 
-def advection_tensor(weights: Array, values: Array, slopes: Array) -> Array:
+
+def advection_tensor(weights: Array, values: Array, slopes: Sequence[Array]) -> Array:
     """Row (k, j ≤ k), column i: Σ weights φi·(φj·∇φk + φk·∇φj), with the rows in the order of k, then j.
 
     weights: (points,) of the quadrature.
     values: (points, directions, modes) of the basis φ.
-    slopes: (directions, points, directions, modes); the first axis is the direction of the derivative.
+    slopes: for each direction of the derivative, (points, directions, modes).
     """
-    size = values.shape[-1]
-    test = (weights[:, None, None] * values).transpose(1, 0, 2).reshape(-1, size)
-    # Mode-first, so that each leading set of modes is contiguous.
-    carriers = np.ascontiguousarray(values.transpose(1, 2, 0)[:, :, None, :])
-    carried = np.ascontiguousarray(slopes.transpose(0, 3, 2, 1))
-    rows = []
-    for k in range(size):
-        products = np.zeros(carried[0, : k + 1].shape)
-        for carrier, slope in zip(carriers, carried, strict=True):
-            products += carrier[: k + 1] * slope[k]
-            products += carrier[k] * slope[: k + 1]
-        rows.append(products.reshape(k + 1, -1) @ test)
-    return np.concatenate(rows)
+    _, directions, size = values.shape
+    tensor = np.zeros((size * (size + 1) // 2, size), values.dtype)
+    for start in range(0, len(weights), _POINTS_AT_ONCE):
+        part = slice(start, start + _POINTS_AT_ONCE)
+        test = (weights[part, None, None] * values[part]).reshape(-1, size)
+        # At a point and in a direction, a row's term is a sum of products: of a factor from φj, and one from φk.
+        carriers = [np.repeat(values[part, axis], directions, axis=0) for axis in range(directions)]
+        carried = [slope[part].reshape(-1, size) for slope in slopes]
+        of_j, of_k = (np.stack([item.T for item in factors]) for factors in (carriers + carried, carried + carriers))
+        for k in range(size):
+            tensor[k * (k + 1) // 2 :][: k + 1] += np.einsum("fjp,fp->jp", of_j[:, : k + 1], of_k[:, k]) @ test
+    return tensor

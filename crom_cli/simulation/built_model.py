@@ -1,10 +1,9 @@
 """A built model in memory. Each level is read from rom.h5 when it is first wanted, and then kept."""
 
+import logging
 from collections.abc import Sequence
 from functools import cache, cached_property
-from typing import TYPE_CHECKING
-
-import numpy as np
+from typing import TYPE_CHECKING, cast
 
 from crom_cli.artifacts.basis import Extent, Level
 from crom_cli.artifacts.rom import RomFile
@@ -12,13 +11,16 @@ from crom_cli.assembly.cell_interior import CellInterior
 from crom_cli.config.model import AdvectionMethod, ModelSettings
 from crom_cli.physics.flow.component import Component, Operators
 from crom_cli.physics.flow.expansion import Modes
-from crom_cli.physics.flow.from_modes import truncate
+from crom_cli.physics.flow.from_modes import project, truncate
 from crom_cli.physics.flow.reduced_advection import EqpAdvection, ReducedAdvection, TensorAdvection
 from crom_cli.physics.flow.units import plate_drag
 from crom_cli.reduction.levels import CONFIGURED, face_modes_at
 
 if TYPE_CHECKING:
+    from crom_cli.physics.flow.advection import QuadratureAdvection
     from crom_cli.physics.flow.higher_order import HigherOrder
+
+log = logging.getLogger(__name__)
 
 
 class BuiltModel:
@@ -28,11 +30,11 @@ class BuiltModel:
         self.rom, self.settings, self.names, self.notes = rom, settings, settings.names, notes
         self.levels: list[tuple[Level, ...]] = list(zip(*map(rom.levels, self.names), strict=True))  # by level
         self.spaces = [rom.space(name) for name in self.names]
-        self._operators = [
+        self._stored = [
             rom.operators(name, space.footprint) for name, space in zip(self.names, self.spaces, strict=True)
         ]
         self.components = cache(self._components)
-        self._truncated = cache(self._truncate)
+        self._operators = cache(self._operators_at)
         self.interiors = cache(self._interiors)
         self.modes = cache(self._modes)
 
@@ -52,32 +54,38 @@ class BuiltModel:
 
     def face_modes(self, level: int) -> int:
         """No more than the side quadrature resolves."""
-        points = max(len(trace.penalty) for trace in self._operators[0].traces.values())
+        points = max(len(trace.penalty) for trace in self._stored[0].traces.values())
         return min(face_modes_at(level, self.settings.solver.face_modes), points // 2)
 
-    def _truncate(self, level: int) -> list[Operators]:
-        return [truncate(item, sizes.unknowns) for item, sizes in zip(self._operators, self.levels[level], strict=True)]
+    def _operators_at(self, level: int) -> list[Operators]:
+        """Those of a level richer than the file's are projected now."""
+        wanted = [sizes.unknowns for sizes in self.levels[level]]
+        if all(own.size <= stored.size for own, stored in zip(wanted, self._stored, strict=True)):
+            return list(map(truncate, self._stored, wanted))
+        log.info("projecting the operators onto %d velocity modes", self.largest(level).velocity)
+        return list(map(project, self.full_order, self.modes(level)))
 
-    def _components(self, level: int, method: AdvectionMethod, dtype: type = np.float64) -> list[Component]:
+    def _components(self, level: int, method: AdvectionMethod, dtype: type = float) -> list[Component]:
         # The empirical quadrature is fitted to the configured level, and cannot serve a richer one.
-        method = method if level <= CONFIGURED else "tensor"
-        return [
-            Component.of(operators, self._advection(name, sizes, method, dtype))
-            for name, operators, sizes in zip(self.names, self._truncated(level), self.levels[level], strict=True)
-        ]
+        advection = self._eqp if method == "eqp" and level <= CONFIGURED else self._tensor
+        return [Component.of(item, advection(index, level, dtype)) for index, item in enumerate(self._operators(level))]
 
-    def _advection(self, name: str, sizes: Level, method: AdvectionMethod, dtype: type) -> ReducedAdvection:
-        size = sizes.unknowns.velocity_size
-        if method == "eqp":
-            rule = self.rom.eqp(name)
-            return EqpAdvection(rule.weights, rule.fields[..., :size], dtype)
-        return TensorAdvection(self.rom.tensor(name, size), dtype)
+    def _eqp(self, index: int, level: int, dtype: type) -> ReducedAdvection:
+        rule, size = self.rom.eqp(self.names[index]), self.levels[level][index].unknowns.velocity_size
+        return EqpAdvection(rule.weights, rule.fields[..., :size], dtype)
+
+    def _tensor(self, index: int, level: int, dtype: type) -> ReducedAdvection:
+        packed = self.rom.tensor(self.names[index], self.levels[level][index].unknowns.velocity_size)
+        if packed is None:
+            full = cast("QuadratureAdvection", self.full_order[index].advection)
+            packed = full.tensor(self.modes(level)[index].velocity, dtype)
+        return TensorAdvection(packed, dtype)
 
     def _interiors(self, level: int, method: AdvectionMethod, dtype: type) -> list[CellInterior]:
         return [CellInterior(item, self.face_modes(level), dtype) for item in self.components(level, method, dtype)]
 
-    def _modes(self, level: int) -> list[Modes]:
-        return [self.rom.modes(name, level, space) for name, space in zip(self.names, self.spaces, strict=True)]
+    def _modes(self, level: int, dtype: type = float) -> list[Modes]:
+        return [self.rom.modes(name, level, space, dtype) for name, space in zip(self.names, self.spaces, strict=True)]
 
     @cached_property
     def full_order(self) -> list[Component]:

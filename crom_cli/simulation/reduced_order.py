@@ -21,7 +21,7 @@ from crom_cli.config.model import SolverSettings
 from crom_cli.geometry.grid import Grid
 from crom_cli.output.report import BasisReport, Method
 from crom_cli.reduction.levels import CONFIGURED, FIRST_GUESS
-from crom_cli.simulation.attempts import Cost
+from crom_cli.simulation.attempts import Cost, with_backflow_fallback
 from crom_cli.simulation.built_model import BuiltModel
 from crom_cli.simulation.full_order import full_order_unknowns
 from crom_cli.simulation.memory_estimates import CellSizes, SolveSize, condensed_size, correction_bytes, penalty_size
@@ -83,12 +83,18 @@ class ReducedSolver:
             remedy = "estimate it on a smaller array of the same kind"
             response._replace(bytes=held).check(f"the error estimate of {grid.size:,} cells", remedy)
 
-    def solve(self, problem: Problem, cost: Cost, persist: bool = True) -> Solution:
-        return self.solve_share(problem, cost, persist).whole()
+    def solve(self, problem: Problem, cost: Cost) -> Solution:
+        """The equations as they are posed."""
+        return self._attempt(self._first_guess(problem, cost), cost, problem, persist=True).whole()
 
-    def solve_share(self, problem: Problem, cost: Cost, persist: bool) -> Share:
+    def solve_case(self, problem: Problem, cost: Cost, may_fall_back: bool) -> Share:
+        """With the stable outflow condition if that is allowed and needed."""
+        attempt = partial(self._attempt, self._first_guess(problem, cost), cost)
+        return with_backflow_fallback(attempt, problem, may_fall_back)
+
+    def _attempt(self, guess: Share | None, cost: Cost, problem: Problem, persist: bool) -> Share:
         if self.settings.coupling == "condensed":
-            return self._from(self._first_guess(problem, cost), problem, CONFIGURED, cost, self.tolerance, persist)
+            return self._from(guess, problem, CONFIGURED, cost, self.tolerance, persist)
         from crom_cli.assembly.penalty import PenaltySystem  # late, as it brings SciPy
 
         components = self.model.components(CONFIGURED, self.settings.advection)
@@ -119,8 +125,12 @@ class ReducedSolver:
         return ReducedResponse(CondensedSystem(solution.problem, self._interiors(level), self._ranks), solution)
 
     def _first_guess(self, problem: Problem, cost: Cost) -> Share | None:
-        """The small level does Newton's early steps at a fraction of their cost."""
-        if problem.inertia:
+        """The small level does Newton's early steps at a fraction of their cost.
+
+        It has the stable outflow condition, without which so poor a model often has no solution.
+        """
+        if problem.inertia and self.settings.coupling == "condensed":
+            problem = replace(problem, stable_backflow=True)
             with suppress(NotConvergedError):
                 return self._condensed(problem, FIRST_GUESS, cost, partial(rough_flow, effort=cost.effort), True)
         return None

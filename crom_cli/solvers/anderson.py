@@ -10,6 +10,7 @@ the last steps. Those follow the error, in which the slowest modes come to domin
 """
 
 from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -126,34 +127,36 @@ def accelerate(
     tolerance: float,
     patience: Patience,
     known: list[Array] | None = None,
-    refocus: Callable[[Array], bool] | None = None,
+    refocus: Callable[[Array, Array, bool], bool] | None = None,
 ) -> Outcome:
     """Iterate until the error is under `tolerance` times the state.
 
     `known` may hold the δ of a plain step that led to `state`, and then its own. It is emptied, to free them.
-    While progress is slow, `refocus` gets each correction, and says whether it has changed `correct` to do better.
+    `refocus` may change `correct` to do better: it gets the first state and correction, and any that gain little.
     """
     correction = known.pop() if known else correct(state)
     sizes = [norm(earlier) for earlier in known or ()]
     if not 0 < (scale := norm(correction)) < np.inf:
         return Outcome(state, scale == 0, 1.0, 0)
     history, best, first = _History(norm, scale, patience.depth), state, len(sizes)
-    restarted, initial = 0, (sizes or [scale])[0]
+    initial, goal = (sizes or [scale])[0], 0.0
     if known:
         history.note_plain_step(known.pop())
-    while True:
+    for steps in count():
         moved, size, error = history.advanced(state, correction)
         is_slow = len(sizes) > 1 and size > _SLOW**2 * sizes[-2]
-        if refocus and is_slow and not error <= _NEARLY * tolerance * norm(state) and refocus(correction):
+        is_suspect = (not sizes or size > _SLOW * sizes[-1]) and error > _NEARLY * goal
+        if refocus and is_suspect and size < np.inf and refocus(state, correction, is_slow):
             history.forget()
-            state, sizes, first, restarted = state if size < min(sizes) else best, [], 0, restarted + len(sizes) + 1
-            correction = correct(state)
-            continue
-        del correction
-        best = state if size < min(sizes[first:], default=np.inf) else best
-        sizes.append(size)
-        state, steps, earlier = moved, restarted + len(sizes) - first - 1, sizes[: -patience.steps]
-        converged = size == 0 or error <= tolerance * norm(state)
-        if converged or size == np.inf or (earlier and min(sizes) >= patience.rate**patience.steps * min(earlier)):
-            return Outcome(state if converged else best, converged, min(sizes) / initial, steps)
+            state, sizes, first = best, [], 0  # the last step may have done harm
+        else:
+            best = state if size < min(sizes[first:], default=np.inf) else best
+            sizes.append(size)
+            state, goal, earlier = moved, tolerance * norm(moved), sizes[: -patience.steps]
+            if size == 0 or error <= goal:
+                return Outcome(state, True, min(sizes) / initial, steps)
+            if size == np.inf or (earlier and min(sizes) >= patience.rate**patience.steps * min(earlier)):
+                break
+        correction = moved = state  # frees them
         correction = correct(state)
+    return Outcome(best, False, min(sizes) / initial, steps)

@@ -11,7 +11,7 @@ from crom_cli.solvers.failures import WORKSPACE_TOO_SMALL, check_indices, mumps_
 from crom_cli.solvers.ranks import Ranks, petsc
 
 # The values of ICNTL(7). Asked for one that it was built without, MUMPS takes another, and says so only in INFOG(7).
-ORDERINGS = {"amd": 0, "given": 1, "amf": 2, "scotch": 3, "pord": 4, "metis": 5, "qamd": 6}
+ORDERINGS = {"amd": 0, "given": 1, "amf": 2, "scotch": 3, "pord": 4, "metis": 5, "qamd": 6, "auto": 7}
 _SLOW_ENTRIES = 5_000_000  # a matrix with more may take seconds to factorise
 
 

@@ -67,7 +67,7 @@ class System(Protocol):
 class LocalSolver(Protocol):
     """Helps a rough inverse where it does worst."""
 
-    def focus(self, correction: Array) -> bool:
+    def focus(self, state: Array, correction: Array, is_slow: bool) -> bool:
         """Whether it has changed, to deal with corrections like this one."""
 
     def corrected(self, state: Array, strength: float, correct: Callable[[Array], Array]) -> Array:

@@ -10,7 +10,7 @@ from crom_cli.physics.flow.advection import QuadratureAdvection
 from crom_cli.physics.flow.from_mesh import full_order_components
 from crom_cli.physics.flow.from_modes import project
 from crom_cli.physics.flow.units import plate_drag
-from crom_cli.training.hyperreduction import eqp_tolerance, fit_eqp, tensor_of
+from crom_cli.training.hyperreduction import eqp_tolerance, fit_eqp
 from crom_cli.training.recipes import snapshot_weights
 
 log = logging.getLogger(__name__)
@@ -34,8 +34,8 @@ def build_from(workspace: Workspace, source: SnapshotsFile, bases: BasisFile) ->
         return ReducedComponent(
             discretisation=parts[name],
             basis=basis,
-            operators=project(components[name], basis.modes),
-            tensor=tensor_of(advection, basis),
+            operators=project(components[name], basis.configured_modes),
+            tensor=advection.tensor(basis.configured_modes.velocity),
             eqp=fit_eqp(
                 name, advection, basis, snapshots[name], eqp_tolerance(model.settings, basis), weights.get(name)
             ),

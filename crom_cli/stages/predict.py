@@ -12,7 +12,7 @@ from crom_cli.output.report import FailedCase, NamedOutcome, Report, Seconds
 from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.runtime.progress import progress
 from crom_cli.simulation.answers import Findings, result_of
-from crom_cli.simulation.attempts import Cost, with_backflow_fallback
+from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.built_model import BuiltModel
 from crom_cli.simulation.full_order import check_full_order_memory
 from crom_cli.simulation.posed_case import PosedCase, pose
@@ -83,11 +83,7 @@ def _answer(
 
 def _solve(solver: ReducedSolver, case: PosedCase, cost: Cost, untrained: list[str]) -> Share:
     try:
-        return with_backflow_fallback(
-            lambda problem, persist: solver.solve_share(problem, cost, persist),
-            case.problem,
-            case.settings.backflow == "auto",
-        )
+        return solver.solve_case(case.problem, cost, case.settings.backflow == "auto")
     except ComputationError as error:
         causes = (f"the case is also outside the training: {item}" for item in untrained)
         raise ComputationError("; ".join([str(error), *causes])) from None

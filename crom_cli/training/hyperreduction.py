@@ -1,6 +1,7 @@
-"""The two reduced forms of one component's advection term: its tensor, and its empirical quadrature."""
+"""The empirical quadrature of one component's advection term."""
 
 import logging
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,18 +12,13 @@ from crom_cli.artifacts.snapshots import Snapshots
 from crom_cli.config.model import ModelSettings
 from crom_cli.errors import ComputationError
 from crom_cli.physics.flow.advection import QuadratureAdvection
-from crom_cli.reduction.eqp import empirical_quadrature
+from crom_cli.reduction.eqp import streamed_quadrature
 from crom_cli.reduction.pod import missing_energy
-from crom_cli.reduction.tensor import advection_tensor
 
 log = logging.getLogger(__name__)
 
+_SNAPSHOTS_AT_ONCE = 128
 _FINEST_EQP = 1e-5  # the fit works on squares, and cannot resolve much less
-
-
-def tensor_of(advection: QuadratureAdvection, basis: Basis) -> Array:
-    fields = advection.fields(basis.modes.velocity)
-    return advection_tensor(advection.quadrature.weights, fields[0], fields[1:])
 
 
 def eqp_tolerance(settings: ModelSettings, basis: Basis) -> float:
@@ -40,12 +36,13 @@ def fit_eqp(
     weights: Array | None = None,
 ) -> Eqp:
     quadrature = advection.quadrature
-    fields = advection.fields(basis.modes.velocity[: basis.configured.unknowns.velocity_size])
-    integrands, filled = np.empty((*quadrature.points.shape, snapshots.count)), 0
-    for block in snapshots.blocks(basis.modes.space.unknowns.velocity, weights):
-        integrands[..., filled : filled + len(block)] = advection.integrand(block)
-        filled += len(block)
-    rule = empirical_quadrature(quadrature.weights, fields[0], integrands, tolerance)
+    fields = advection.fields(basis.configured_modes.velocity)
+
+    def integrands() -> Iterator[Array]:
+        for block in snapshots.blocks(basis.modes.space.unknowns.velocity, weights):
+            yield from map(advection.integrand, np.array_split(block, -(-len(block) // _SNAPSHOTS_AT_ONCE)))
+
+    rule = streamed_quadrature(quadrature.weights, fields[0], integrands, snapshots.count, tolerance)
     if rule.error > tolerance:
         raise ComputationError(
             f"the quadrature of '{name}' stalled at an error of {rule.error:.1e}, above {tolerance:.1e}; "

@@ -7,6 +7,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.fem.volume_quadrature import VolumeQuadrature
 from crom_cli.physics.flow.taylor_hood import TaylorHood
+from crom_cli.reduction.tensor import advection_tensor
 
 
 class QuadratureAdvection:
@@ -38,6 +39,11 @@ class QuadratureAdvection:
         blocks = (mass @ np.stack(slopes, axis=2).reshape(len(u), -1)).reshape(-1, self._dimension**2, len(velocities))
         blocks[:, :: self._dimension + 1] += sum(along @ u[:, axis] for axis, along in enumerate(carried))[:, None]
         return blocks.reshape(-1, len(velocities))[self._entries[2]].T
+
+    def tensor(self, modes: Array, dtype: type = float) -> Array:
+        """Projected onto velocity modes (modes, unknowns), as `TensorAdvection` takes it."""
+        values, *slopes = self.fields(modes).astype(dtype, copy=False)
+        return advection_tensor(self.quadrature.weights.astype(dtype), values, slopes)
 
     @property
     def pattern(self) -> tuple[Array, Array]:
