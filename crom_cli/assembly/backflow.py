@@ -50,13 +50,14 @@ class Backflow:
         found = []
         for rows, trace, normal, weights in self._sides:
             size = len(normal)
-            for row, u, inward in zip(rows, *self._entering(trace, normal, velocities[rows]), strict=True):
-                if inward.any():
-                    slopes = inward[:, None, None] * np.eye(size) - u[:, :, None] * normal
-                    slopes *= (weights * (inward > 0) / 2)[:, None, None]
-                    varied = sum(
-                        scaled_rows(trace[np.repeat(np.arange(axis, u.size, size), size)], slopes[..., axis].ravel())
-                        for axis in range(size)
-                    )
-                    found.append((int(row), trace.T @ varied))
+            at_points, entering = self._entering(trace, normal, velocities[rows])
+            chosen = entering.any(axis=1)
+            for row, u, inward in zip(rows[chosen], at_points[chosen], entering[chosen], strict=True):
+                slopes = inward[:, None, None] * np.eye(size) - u[:, :, None] * normal
+                slopes *= (weights * (inward > 0) / 2)[:, None, None]
+                varied = sum(
+                    scaled_rows(trace[np.repeat(np.arange(axis, u.size, size), size)], slopes[..., axis].ravel())
+                    for axis in range(size)
+                )
+                found.append((int(row), trace.T @ varied))
         return found

@@ -2,9 +2,9 @@
 
 A cell's unknowns are the row x = (λ, p₀, a): the slots of its faces side after side, each piece's constant pressure,
 and its free velocities. p₀ enters through its piece's mass balance, −p₀ ∮ μ·n − q₀ ∮ λ·n, for the test functions μ and
-q₀. The velocity is u = x U, and the residual is the row
+q₀. The velocity's coordinates are y = (c, a) = x E, and the residual is the row
 
-    x L + (n(u) − f) Uᵀ.
+    x L + (n(y) − f) Eᵀ.
 
 All types of cell in an array are padded to one shape.
 """
@@ -47,26 +47,31 @@ class Eliminated(NamedTuple):
     elements: Array  # S = N_λλ − N_λa N_aa⁻¹ N_aλ, with the rows and columns of p₀: (kept, kept)
     inverse: Array  # N_aa⁻¹: (free, free)
     onward: Array  # N_aa⁻¹ N_aλ: (free, on_faces)
-    backward: Array  # N_λa N_aa⁻¹: (on_faces, free)
+    backward: Array  # N_λa: (on_faces, free)
 
     @classmethod
     def empty(cls, count: int, shape: CellShape, dtype: type) -> "Eliminated":
         free, faces = shape.free, shape.on_faces
         return cls._make(
-            np.empty((count, *sizes), dtype)
+            np.zeros((count, *sizes), dtype)
             for sizes in ((shape.kept,) * 2, (free, free), (free, faces), (faces, free))
         )
 
+    def put(self, numbers: Array, found: "Eliminated") -> None:
+        """Those of a smaller cell go in the leading corners."""
+        for stored, values in zip(self, found, strict=True):
+            stored[numbers, : values.shape[1], : values.shape[2]] = values
+
 
 class CellEquations:
-    """linear: L. velocity: U. fluxes: (on_faces,), each slot's ∫ λ·n. slots: by side."""
+    """linear: L. expansion: E. fluxes: (on_faces,), each slot's ∫ λ·n. slots: by side."""
 
     def __init__(self, interior: CellInterior, openings: dict[Side, Opening], shape: CellShape) -> None:
         self.interior, self.shape, self.slots = interior, shape, {}
         tied, pieces = interior.tied, slice(shape.on_faces, shape.on_faces + interior.component.pieces)
         expansion, coupling = np.zeros((2, shape.size, len(interior.basis)))  # x to (c, a); and Kᵀ
         expansion[shape.kept : shape.kept + interior.free, tied:] = np.eye(interior.free)
-        direct = np.diag((np.arange(shape.size) >= shape.kept + interior.free).astype(float))  # the padding stays 0
+        direct = np.zeros((shape.size, shape.size))
         for side, opening in openings.items():
             terms = interior.side_terms(side, opening)
             own = slice(side.index * shape.slots, side.index * shape.slots + len(terms.slots))
@@ -75,10 +80,10 @@ class CellEquations:
             direct[pieces, own], direct[own, pieces] = -terms.slots.outflows, -terms.slots.outflows.T
         momentum = expansion + coupling
         self.linear = momentum @ expansion.T + expansion @ coupling.T + direct
-        self.velocity = expansion @ interior.basis.T
+        self.expansion = expansion
         self.tied_momentum = momentum[:, :tied]  # takes x to the momentum along W, less its volume terms
         self.fluxes = -direct[pieces, : shape.on_faces].sum(axis=0)
-        self.tests: Array = np.ascontiguousarray(self.velocity.T, interior.dtype)  # Uᵀ in working precision
+        self.tie: Array = expansion[: shape.on_faces, :tied].astype(interior.dtype)  # Gᵀ, in working precision
 
     def guess_from(self, source: Component) -> Array:
         """Takes a state at another level to x: (its unknowns, size). λ is its trace, and a its part in Z."""
@@ -92,19 +97,16 @@ class CellEquations:
         guess[:shared, shape.kept :][:, : interior.free] = interior.coordinates[interior.tied :, :shared].T
         return guess
 
-    def eliminate(self, slopes: Array | None) -> Eliminated:
-        """From ∂n/∂u, as (count, u, n); or None, for the linear equations alone."""
-        shape = self.shape
-        linear: Array = self.linear.astype(self.interior.dtype)
-        if slopes is None:
-            jacobians = linear[None]
-        else:
-            tested = (slopes.reshape(-1, len(self.tests)) @ self.tests).reshape(len(slopes), -1, shape.size)
-            jacobians = np.ascontiguousarray(self.tests.T) @ tested
-            jacobians += linear
-        faces, free = slice(shape.on_faces), slice(shape.kept, None)
-        inverse = inverses(jacobians[:, free, free])
-        onward, backward = inverse @ jacobians[:, free, faces], jacobians[:, faces, free] @ inverse
-        elements = jacobians[:, : shape.kept, : shape.kept]
-        elements[:, faces, faces] -= jacobians[:, faces, free] @ onward
+    def eliminate(self, slopes: Array) -> Eliminated:
+        """From ∂n/∂y, as (count, y, n)."""
+        shape, size = self.shape, self.interior.free
+        faces, c, a = slice(shape.on_faces), slice(self.interior.tied), slice(self.interior.tied, None)
+        linear: Array = self.linear[: shape.kept].astype(slopes.dtype)
+        coupling, by_tie = linear[faces, shape.kept :][:, :size], np.ascontiguousarray(self.tie.T)
+        from_faces = self.tie @ slopes[:, c]
+        backward = from_faces[..., a] + coupling
+        inverse = inverses(slopes[:, a, a] + np.eye(size, dtype=slopes.dtype))
+        onward = inverse @ (slopes[:, a, c] @ by_tie + coupling.T)
+        elements = np.repeat(linear[None, :, : shape.kept], len(slopes), axis=0)
+        elements[:, faces, faces] += from_faces[..., c] @ by_tie - backward @ onward
         return Eliminated(elements, inverse, onward, backward)

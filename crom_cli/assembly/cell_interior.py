@@ -28,6 +28,7 @@ from crom_cli.physics.flow.reduced_advection import ReducedAdvection
 from crom_cli.topology import Side
 
 PENALTY_FACTOR = 2.0  # two cells in series through λ then match the penalty coupling
+_LEADING_MODES = 16
 
 
 class SideTerms(NamedTuple):
@@ -43,6 +44,7 @@ class CellInterior:
     """The part that is the same whatever the cell's neighbours, as λ = 0 on a wall: A, B and so [W Z].
 
     basis: [W Z], (velocity unknowns, tied + free). coordinates: its inverse. free_weights: the L2 norms of Z.
+    advection: n in (c, a). leading: takes (c, a) to a few coordinates that tell flows apart, in L2 terms.
     """
 
     def __init__(self, component: Component, face_modes: int, dtype: type) -> None:
@@ -64,8 +66,10 @@ class CellInterior:
         self.pressure = -left[:, : self.tied] / singular[: self.tied]  # −(B W)⁻ᵀ
         mass = self.basis.T @ component.mass[velocity, velocity] @ self.basis
         self.free_weights = np.sqrt(np.diag(mass)[self.tied :])
+        first = slice(min(_LEADING_MODES, len(self.basis)))
+        self.leading = self.basis[first].T @ np.linalg.cholesky(component.mass[first, first])
 
-        self.advection = component.advection
+        self.advection = component.advection.in_basis(self.basis)
         self.side_terms = cache(self._side_terms)
         for side, opening in component.footprint.wet.items():  # most faces have these
             self.side_terms(side, opening)

@@ -146,8 +146,8 @@ class CondensedSystem:
     def velocity_integral(self, state: Array) -> Array:
         total, on_faces = np.zeros(self.problem.grid.box.dimension), self._skeleton.completed(self._on_faces(state))
         for batch in self._batches:
-            velocities = batch.velocities(self._rows(batch, on_faces, state))
-            total += velocities.sum(axis=0) @ velocity_of(batch.component.integrals)[batch.component.unknowns.velocity]
+            velocity = batch.interior.basis @ batch.coordinates(self._rows(batch, on_faces, state)).sum(axis=0)
+            total += velocity @ velocity_of(batch.component.integrals)[batch.component.unknowns.velocity]
         return self.ranks.sum(total)
 
     def residual(self, state: Array, strength: float) -> Array:
@@ -168,7 +168,7 @@ class CondensedSystem:
     def factorise(self, state: Array, strength: float) -> Inverse:
         on_faces, self._factors = self._skeleton.completed(self._on_faces(state)), None
         flows = (
-            (batches, np.concatenate([batch.velocities(self._rows(batch, on_faces, state)) for batch in batches]))
+            (batches, np.concatenate([batch.coordinates(self._rows(batch, on_faces, state)) for batch in batches]))
             for batches in self._types
         )
         groups, factors = shared_jacobians(flows, strength, self._strategy, self._shape, self._dtype, self.ranks)
@@ -195,9 +195,8 @@ class CondensedSystem:
         masses = self._in_cells(scaled)[:, : shape.pieces].copy()
         del scaled, terms
         on_faces, pressures = self._faces.solve(left, masses)
-        free = groups.times(free, factors.inverse)
         gathered = on_faces.take(graph.faces[groups.order], axis=0).reshape(len(free), shape.on_faces)
-        free -= groups.times(gathered, factors.backward)
+        free = groups.times(free - groups.times(gathered, factors.backward), factors.inverse)
 
         solution = rhs
         self._on_faces(solution)[:] = on_faces

@@ -12,7 +12,6 @@ from crom_cli.assembly.strategies import Strategy
 from crom_cli.solvers.grouping import Groups, group_means, k_means, without_gaps
 from crom_cli.solvers.ranks import Ranks
 
-_LEADING_MODES = 16  # which tell flows apart well enough
 _LIKE_FLOW = 2.0  # a Reynolds number: cells whose velocities differ by less are alike
 _AT_ONCE = 48
 
@@ -22,8 +21,8 @@ class _Linearised(NamedTuple):
 
     equations: CellEquations
     labels: Array  # (cells,)
-    flows: Array  # (labels, velocity unknowns)
-    backflow: list[tuple[int, Array]]  # a label, and a term of its ∂n/∂u
+    flows: Array  # (labels, y)
+    backflow: list[tuple[int, Array]]  # a label, and a term of its ∂n/∂y
 
 
 def shared_jacobians(
@@ -34,7 +33,7 @@ def shared_jacobians(
     dtype: type,
     ranks: Ranks,
 ) -> tuple[Groups, Eliminated]:
-    """`types` gives this rank's batches of each type, with their velocities (cells, velocity unknowns)."""
+    """`types` gives this rank's batches of each type, with their velocities in the coordinates y."""
     found = [_linearised(batches, velocities, strength, strategy) for batches, velocities in types]
     starts = np.cumsum([0, *(len(item.flows) for item in found)])
     labels = (item.labels + start for item, start in zip(found, starts, strict=False))
@@ -43,15 +42,15 @@ def shared_jacobians(
     with ranks.failing_together(np.linalg.LinAlgError):
         for item, start in zip(found, starts, strict=False):
             for first in range(0, len(item.flows), _AT_ONCE):
-                slopes, flows = None, item.flows[first : first + _AT_ONCE]
+                flows = item.flows[first : first + _AT_ONCE]
                 if strength:
-                    slopes = item.equations.interior.advection.slopes(strength * flows)  # which are linear in u
-                    for label, term in item.backflow:
-                        if first <= label < first + len(flows):
-                            slopes[label - first] += strength * term.T
-                numbers = groups.number[start + first : start + first + len(flows)]
-                for stored, values in zip(factors, item.equations.eliminate(slopes), strict=True):
-                    stored[numbers] = values
+                    slopes = item.equations.interior.advection.slopes(strength * flows)  # which are linear in y
+                else:
+                    slopes = np.zeros((len(flows), flows.shape[1], flows.shape[1]), dtype)
+                for label, term in item.backflow:
+                    if first <= label < first + len(flows):
+                        slopes[label - first] += strength * term
+                factors.put(groups.number[start + first :][: len(flows)], item.equations.eliminate(slopes))
     return groups, factors
 
 
@@ -70,9 +69,8 @@ def _linearised(batches: Sequence[CellBatch], velocities: Array, strength: float
     ]
     if not strategy.sharing:
         return _Linearised(equations, np.arange(len(velocities)), velocities, backflow)
-    leading = slice(min(_LEADING_MODES, velocities.shape[1]))
-    in_l2 = velocities[:, leading] @ np.linalg.cholesky(equations.interior.component.mass[leading, leading])
-    labels = k_means(in_l2.astype(np.float32), strategy.most_groups(len(velocities)), _LIKE_FLOW / strength)
+    telling = (velocities @ equations.interior.leading).astype(np.float32)
+    labels = k_means(telling, strategy.most_groups(len(velocities)), _LIKE_FLOW / strength)
     alone = [row for row, _ in backflow]
     labels[alone] = labels.max() + 1 + np.arange(len(alone))
     labels = without_gaps(labels)

@@ -79,10 +79,10 @@ class BuiltModel:
         if packed is None:
             full = cast("QuadratureAdvection", self.full_order[index].advection)
             packed = full.tensor(self.modes(level)[index].velocity, dtype)
-        return TensorAdvection(packed, dtype)
+        return TensorAdvection.unpacked(packed, dtype)
 
     def _interiors(self, level: int, method: AdvectionMethod, dtype: type) -> list[CellInterior]:
-        return [CellInterior(item, self.face_modes(level), dtype) for item in self.components(level, method, dtype)]
+        return [CellInterior(item, self.face_modes(level), dtype) for item in self._components(level, method, dtype)]
 
     def _modes(self, level: int, dtype: type = float) -> list[Modes]:
         return [self.rom.modes(name, level, space, dtype) for name, space in zip(self.names, self.spaces, strict=True)]

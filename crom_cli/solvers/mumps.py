@@ -145,7 +145,7 @@ class BlockSolver(Mumps):
         matrix.setSizes((sizes, sizes), bsize=block_size)
         matrix.setType("baij")
         matrix.setPreallocationNNZ(tuple(np.minimum(blocks_in_row, [[own], [rows - own]]).astype(petsc().IntType)))
-        super().__init__(matrix, entries, ranks, single, "amf", spare_percent=5)
+        super().__init__(matrix, entries, ranks, single, "amd", spare_percent=5)
 
     def clear(self) -> None:
         self._matrix.zeroEntries()

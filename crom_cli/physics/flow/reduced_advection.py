@@ -23,6 +23,10 @@ class ReducedAdvection(ABC):
     def slopes(self, velocities: Array) -> Array:
         """The transposed Jacobians: (cells, the velocity's mode, the residual's)."""
 
+    @abstractmethod
+    def in_basis(self, basis: Array) -> "ReducedAdvection":
+        """The same term for the coordinates y of u = basis y, tested likewise."""
+
     def jacobian(self, velocities: Array) -> Array:
         return self.slopes(velocities).swapaxes(1, 2).reshape(len(velocities), -1)
 
@@ -32,24 +36,32 @@ class ReducedAdvection(ABC):
 
 
 class TensorAdvection(ReducedAdvection):
-    def __init__(self, packed: Array, dtype: type = np.float64) -> None:
-        """Row (k, j ≤ k), column i of `packed` holds ∫ φi·(φj·∇φk + φk·∇φj), with the rows in the order of k, then j.
+    def __init__(self, tensor: Array) -> None:
+        """Entry (j, k, i) is ∫ φi·(φj·∇φk + φk·∇φj)."""
+        self._tensor, self.size = tensor, len(tensor)
 
-        Packed so, the tensor of a smaller nested basis is a leading block.
-        """
-        size = self.size = packed.shape[1]
-        packed, modes = packed.astype(dtype, copy=False), np.arange(size)
+    @classmethod
+    def unpacked(cls, packed: Array, dtype: type = float) -> "TensorAdvection":
+        """From the rows (k, j ≤ k) in the order of k, then j. The tensor of a smaller basis is their leading block."""
+        modes = np.arange(packed.shape[1])
+        high, low = np.maximum.outer(modes, modes), np.minimum.outer(modes, modes)
+        return cls(packed.astype(dtype, copy=False).take(high * (high + 1) // 2 + low, axis=0))
 
-        def rows(one: Array, other: Array) -> Array:
-            high = np.maximum(one, other)
-            return packed.take(high * (high + 1) // 2 + np.minimum(one, other), axis=0)
+    def in_basis(self, basis: Array) -> "TensorAdvection":
+        basis, size = basis.astype(self._tensor.dtype), self.size
+        tensor = (basis.T @ (self._tensor @ basis)).reshape(size, -1)
+        return TensorAdvection((basis.T @ tensor).reshape(size, size, size))
 
-        self._by_mode = rows(modes[:, None], modes).reshape(size, -1)
-        # The pairs (j, j + s) around a circle, for s up to half of it: u times a window on (u, u) forms them.
-        self._by_shift = rows(modes, (modes + np.arange(size // 2 + 1)[:, None]) % size)
-        self._by_shift[0] /= 2
+    @cached_property
+    def _by_shift(self) -> Array:
+        """The pairs (j, j + s) around a circle, for s up to half of it: u times a window on (u, u) forms them."""
+        size, modes = self.size, np.arange(self.size)
+        pairs = size * modes + (modes + np.arange(size // 2 + 1)[:, None]) % size
+        rows = self._tensor.reshape(-1, size).take(pairs, axis=0)
+        rows[0] /= 2
         if size % 2 == 0:  # these pairs come twice
-            self._by_shift[-1] /= 2
+            rows[-1] /= 2
+        return rows
 
     def residual(self, velocities: Array) -> Array:
         cells, size, shifts = len(velocities), self.size, len(self._by_shift)
@@ -67,7 +79,8 @@ class TensorAdvection(ReducedAdvection):
         return total
 
     def slopes(self, velocities: Array) -> Array:
-        return (velocities.astype(self._by_mode.dtype) @ self._by_mode).reshape(len(velocities), self.size, self.size)
+        products = velocities.astype(self._tensor.dtype) @ self._tensor.reshape(self.size, -1)
+        return np.asarray(products).reshape(len(velocities), self.size, self.size)
 
 
 class EqpAdvection(ReducedAdvection):
@@ -76,7 +89,7 @@ class EqpAdvection(ReducedAdvection):
     def __init__(self, weights: Array, fields: Array, dtype: type = np.float64) -> None:
         """`fields` holds the modes φ and then their d derivatives, at the points: (1 + d, points, d, modes)."""
         self._fields: Array = np.ascontiguousarray(fields, dtype)
-        self._dimension, self.size = fields.shape[2:]
+        self._weights, (self._dimension, self.size) = weights, fields.shape[2:]
         self._test: Array = (weights[:, None, None] * fields[0]).reshape(-1, self.size).astype(dtype)
         self._repeated = [[axis] * self._dimension for axis in range(self._dimension)]
 
@@ -96,6 +109,9 @@ class EqpAdvection(ReducedAdvection):
         phi, *slopes = self._fields
         factors = np.stack([*slopes, *(phi[:, axis] for axis in self._repeated)], axis=2)
         return factors.reshape(-1, 2 * self._dimension, self.size)
+
+    def in_basis(self, basis: Array) -> "EqpAdvection":
+        return EqpAdvection(self._weights, self._fields @ basis.astype(self._fields.dtype), self._fields.dtype.type)
 
     def slopes(self, velocities: Array) -> Array:
         u, *slopes = self._evaluate(velocities)
