@@ -30,7 +30,19 @@ LAYERS = [
         "simulation",
         "artifacts",
     ),
-    *("output", "assembly", "physics", "reduction", "solvers", "fem", "geometry", "config", "msh", "runtime"),
+    *(
+        "output",
+        "assembly",
+        "physics",
+        "reduction",
+        "solvers",
+        "kernels",
+        "fem",
+        "geometry",
+        "config",
+        "msh",
+        "runtime",
+    ),
     *("topology", "records", "errors", "arrays"),
 ]
 ONLY_IN = {

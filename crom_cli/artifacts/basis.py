@@ -79,10 +79,10 @@ class HoldsBases(StageOutput[RecordType]):
     def levels(self, name: str) -> list[Level]:
         return [Level(*row) for row in self.group(name).array("levels").tolist()]
 
-    def modes(self, name: str, level: int, space: TaylorHood | None = None, dtype: type = float) -> Modes:
+    def modes(self, name: str, level: int, space: TaylorHood | None = None) -> Modes:
         group, sizes = self.group(name), self.levels(name)[level].unknowns
-        velocity: Array = group.array("velocity_modes", slice(sizes.velocity_size)).astype(dtype, copy=False)
-        pressure: Array = group.array("pressure_modes", slice(sizes.pressure_size)).astype(dtype, copy=False)
+        velocity = group.array("velocity_modes", slice(sizes.velocity_size))
+        pressure = group.array("pressure_modes", slice(sizes.pressure_size))
         return Modes(space or self.space(name), velocity, pressure)
 
     def singular_values(self, name: str) -> dict[str, Array]:

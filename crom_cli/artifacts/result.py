@@ -117,5 +117,5 @@ def _component_tree(result: Result, index: int) -> Tree:
     if index in result.reference:
         large["reference"] = result.reference[index]
     # These are most of the file, and single precision is far finer than the model is accurate.
-    rounded = {name: values.astype(np.float32) for name, values in large.items()}
+    rounded = {name: values.astype(np.float32, copy=False) for name, values in large.items()}
     return {"space": space_tree(basis.space), "coefficients": result.flow.states[index], **rounded}

@@ -14,6 +14,7 @@ from crom_cli.artifacts.base import DerivedRecord
 from crom_cli.artifacts.basis import Basis, BasisFile, HoldsBases
 from crom_cli.artifacts.lessons import KnownDevice, Learned
 from crom_cli.artifacts.mesh_groups import discretisation_tree, read_discretisation
+from crom_cli.assembly.cell_interior import Splitting
 from crom_cli.config.document import Document, matching_key
 from crom_cli.config.load import ModelFile, SettingsDump, load_case
 from crom_cli.errors import InputError
@@ -23,7 +24,10 @@ from crom_cli.geometry.layout import layout_of, layout_rows
 from crom_cli.physics.flow.component import Operators, Trace
 from crom_cli.physics.flow.discretisation import Discretisation
 from crom_cli.physics.flow.fields import Unknowns
+from crom_cli.physics.flow.from_modes import truncate
+from crom_cli.physics.flow.reduced_advection import TensorAdvection
 from crom_cli.records import omitted
+from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.runtime.hdf5 import Tree, replace_record
 
 _TRACE_MAPS = ("velocity", "traction", "pressure")
@@ -113,6 +117,16 @@ class RomFile(HoldsBases[RomRecord]):
         rows = self.group(name).array("tensor", slice(size * (size + 1) // 2))
         return rows[:, :size] if size <= rows.shape[1] else None
 
+    def splitting(self, name: str, level: int) -> Splitting | None:
+        """For the condensed coupling, if it is stored."""
+        if "condensed" not in self.group(name) or str(level) not in self.group(name, "condensed"):
+            return None
+        return Splitting._make(map(self.group(name, "condensed", str(level)).array, Splitting._fields))
+
+    def split_tensor(self, name: str, level: int) -> Array:
+        """In the basis of that level's `splitting`."""
+        return self.group(name, "condensed", str(level)).array("tensor")
+
     def eqp(self, name: str) -> Eqp:
         arrays = (self.group(name, "eqp").array(key) for key in Eqp._fields)
         return Eqp._make(array if array.ndim else array.item() for array in arrays)
@@ -153,7 +167,18 @@ def _component_tree(reduced: Callable[[str], ReducedComponent], name: str) -> Tr
             "sides": {side.index: vars(trace) | {"rule": vars(trace.rule)} for side, trace in operators.traces.items()},
         },
         "eqp": component.eqp._asdict(),
+        "condensed": [_condensed_tree(component, level.unknowns) for level in component.basis.levels[: CONFIGURED + 1]],
     }
+
+
+def _condensed_tree(component: ReducedComponent, unknowns: Unknowns) -> Tree | None:
+    """It could be derived on every run, but would then take a tenth of a small prediction's time."""
+    try:
+        splitting, size = Splitting.of(truncate(component.operators, unknowns)), unknowns.velocity_size
+    except np.linalg.LinAlgError:  # the penalty coupling may still serve
+        return None
+    advection = TensorAdvection(component.tensor[: size * (size + 1) // 2, :size])
+    return splitting._asdict() | {"tensor": advection.in_basis(splitting.basis).packed.astype(np.float32)}
 
 
 def _portable(model: ModelFile) -> SettingsDump:

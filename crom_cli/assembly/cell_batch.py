@@ -23,7 +23,7 @@ class CellBatch:
     def __init__(self, problem: Problem, equations: CellEquations, cells: Array, rows: slice) -> None:
         self.equations, self.interior, self.cells, self.rows = equations, equations.interior, cells, rows
         self.index, self.component = int(problem.grid.component[cells[0]]), equations.interior.component
-        self._backflow = Backflow(replace(problem, stable_backflow=True), self.component, cells)
+        self._backflow = Backflow(replace(problem, stable_backflow=True), self.component, cells, self.interior.traces)
         self._is_stable = problem.stable_backflow
         self._sources: _Sources | None = None
         self.drive(problem)
@@ -44,16 +44,14 @@ class CellBatch:
     def coordinates(self, rows: Array) -> Array:
         """y, from x."""
         shape, interior = self.equations.shape, self.interior
-        tied = rows[:, : shape.on_faces] @ self.equations.expansion[: shape.on_faces, : interior.tied]
+        tied = rows[:, : shape.on_faces] @ self.equations.tied_values
         tied = tied + self._sources.tied if self._sources else tied
         return np.concatenate([tied, rows[:, shape.kept :][:, : interior.free]], axis=1)
 
     def backflow_slopes(self, coordinates: Array, always: bool) -> list[tuple[int, Array]]:
         """Rows, each with a term of its ∂n/∂y as (y, n), if the problem has that term or it is wanted `always`."""
-        if not (self._backflow and (always or self._is_stable)):
-            return []
-        basis = self.interior.basis
-        return [(row, basis.T @ term.T @ basis) for row, term in self._backflow.jacobians(coordinates @ basis.T)]
+        found = self._backflow.jacobians(coordinates) if always or self._is_stable else ()
+        return [(row, term.T) for row, term in found]
 
     def _volume_terms(self, rows: Array, strength: float) -> Array | None:
         """n − f, with the sources of momentum."""
@@ -61,10 +59,9 @@ class CellBatch:
         if self._sources:
             terms.append(self._sources.momentum)
         if strength:
-            coordinates, basis = self.coordinates(rows), self.interior.basis
-            advection = self.interior.advection.residual(coordinates).astype(float, copy=False)
-            if self._is_stable and self._backflow:
-                advection += self._backflow.residual(coordinates @ basis.T) @ basis
+            advection = self.interior.advection.residual(coordinates := self.coordinates(rows))
+            if self._is_stable:
+                self._backflow.add(coordinates, advection)
             terms.append(advection if strength == 1 else strength * advection)
         return sum(terms[1:], terms[0]) if terms else None
 
@@ -72,7 +69,7 @@ class CellBatch:
         equations, shape, tied = self.equations, self.equations.shape, self.interior.tied
         residual = rows @ equations.linear
         if (terms := self._volume_terms(rows, strength)) is not None:
-            residual[:, : shape.on_faces] += terms[:, :tied] @ equations.expansion[: shape.on_faces, :tied].T
+            residual[:, : shape.on_faces] += terms[:, :tied] @ equations.tied_values.T
             residual[:, shape.kept : shape.kept + self.interior.free] += terms[:, tied:]
         if self._sources:
             residual += self._sources.tied @ equations.tied_momentum.T

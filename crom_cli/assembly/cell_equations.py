@@ -16,9 +16,11 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.assembly.cell_interior import CellInterior
 from crom_cli.fem.footprint import Opening
-from crom_cli.physics.flow.component import Component
-from crom_cli.solvers.batched_inverse import inverses
+from crom_cli.kernels.dense import invert
+from crom_cli.physics.flow.component import Operators
 from crom_cli.topology import Side
+
+_AT_ONCE = 6  # Jacobians, whose temporaries then stay in the cache
 
 
 class CellShape(NamedTuple):
@@ -50,21 +52,19 @@ class Eliminated(NamedTuple):
     backward: Array  # N_λa: (on_faces, free)
 
     @classmethod
-    def empty(cls, count: int, shape: CellShape, dtype: type) -> "Eliminated":
+    def zeros(cls, count: int, shape: CellShape, dtype: type) -> "Eliminated":
         free, faces = shape.free, shape.on_faces
         return cls._make(
             np.zeros((count, *sizes), dtype)
             for sizes in ((shape.kept,) * 2, (free, free), (free, faces), (faces, free))
         )
 
-    def put(self, numbers: Array, found: "Eliminated") -> None:
-        """Those of a smaller cell go in the leading corners."""
-        for stored, values in zip(self, found, strict=True):
-            stored[numbers, : values.shape[1], : values.shape[2]] = values
+    def part(self, jacobians: slice) -> "Eliminated":
+        return Eliminated._make(item[jacobians] for item in self)
 
 
 class CellEquations:
-    """linear: L. expansion: E. fluxes: (on_faces,), each slot's ∫ λ·n. slots: by side."""
+    """linear: L. tied_values: Gᵀ. fluxes: (on_faces,), each slot's ∫ λ·n. slots: by side."""
 
     def __init__(self, interior: CellInterior, openings: dict[Side, Opening], shape: CellShape) -> None:
         self.interior, self.shape, self.slots = interior, shape, {}
@@ -78,14 +78,15 @@ class CellEquations:
             expansion[own, :tied], coupling[own] = terms.tie.T, terms.cell_by_face.T
             direct[own, own], self.slots[side] = terms.face_by_face, terms.slots
             direct[pieces, own], direct[own, pieces] = -terms.slots.outflows, -terms.slots.outflows.T
-        momentum = expansion + coupling
-        self.linear = momentum @ expansion.T + expansion @ coupling.T + direct
-        self.expansion = expansion
-        self.tied_momentum = momentum[:, :tied]  # takes x to the momentum along W, less its volume terms
         self.fluxes = -direct[pieces, : shape.on_faces].sum(axis=0)
-        self.tie: Array = expansion[: shape.on_faces, :tied].astype(interior.dtype)  # Gᵀ, in working precision
+        momentum = expansion + coupling
+        direct += momentum @ expansion.T
+        direct += expansion @ coupling.T
+        self.linear, self.tied_values = direct, expansion[: shape.on_faces, :tied].copy()
+        self.tied_momentum = momentum[:, :tied].copy()  # takes x to the momentum along W, less its volume terms
+        self.tie: Array = self.tied_values.astype(interior.dtype)  # in working precision
 
-    def guess_from(self, source: Component) -> Array:
+    def guess_from(self, source: Operators) -> Array:
         """Takes a state at another level to x: (its unknowns, size). λ is its trace, and a its part in Z."""
         shape, interior = self.shape, self.interior
         guess = np.zeros((source.size, shape.size))
@@ -97,16 +98,21 @@ class CellEquations:
         guess[:shared, shape.kept :][:, : interior.free] = interior.coordinates[interior.tied :, :shared].T
         return guess
 
-    def eliminate(self, slopes: Array) -> Eliminated:
-        """From ∂n/∂y, as (count, y, n)."""
+    def eliminate(self, slopes: Array, into: Eliminated) -> None:
+        """From ∂n/∂y, as (count, y, n), which it overwrites. Those of a smaller cell go in the leading corners."""
         shape, size = self.shape, self.interior.free
         faces, c, a = slice(shape.on_faces), slice(self.interior.tied), slice(self.interior.tied, None)
         linear: Array = self.linear[: shape.kept].astype(slopes.dtype)
         coupling, by_tie = linear[faces, shape.kept :][:, :size], np.ascontiguousarray(self.tie.T)
-        from_faces = self.tie @ slopes[:, c]
-        backward = from_faces[..., a] + coupling
-        inverse = inverses(slopes[:, a, a] + np.eye(size, dtype=slopes.dtype))
-        onward = inverse @ (slopes[:, a, c] @ by_tie + coupling.T)
-        elements = np.repeat(linear[None, :, : shape.kept], len(slopes), axis=0)
-        elements[:, faces, faces] += from_faces[..., c] @ by_tie - backward @ onward
-        return Eliminated(elements, inverse, onward, backward)
+        transposed = np.ascontiguousarray(coupling.T)
+        np.einsum("cii->ci", slopes[:, a, a])[:] += 1
+        for start in range(0, len(slopes), _AT_ONCE):
+            own = slopes[(part := slice(start, start + _AT_ONCE))]
+            from_faces, to_faces = self.tie @ own[:, c], own[:, a, c] @ by_tie
+            to_faces += transposed
+            inverse = into.inverse[part, :size, :size] = invert(own[:, a, a].copy())
+            backward = np.add(from_faces[..., a], coupling, out=into.backward[part, :, :size])
+            schur = from_faces[..., c] @ by_tie
+            schur -= backward @ np.matmul(inverse, to_faces, out=into.onward[part, :size])
+            into.elements[part] = linear[:, : shape.kept]
+            into.elements[part, faces, faces] += schur

@@ -23,7 +23,7 @@ from crom_cli.assembly.face_basis import FaceBasis
 from crom_cli.assembly.face_slots import FaceSlots
 from crom_cli.assembly.nitsche import JumpAndTraction, nitsche
 from crom_cli.fem.footprint import Opening
-from crom_cli.physics.flow.component import Component, Trace
+from crom_cli.physics.flow.component import Operators, Trace
 from crom_cli.physics.flow.reduced_advection import ReducedAdvection
 from crom_cli.topology import Side
 
@@ -40,36 +40,47 @@ class SideTerms(NamedTuple):
     face_by_face: Array  # D: (slots, slots)
 
 
-class CellInterior:
-    """The part that is the same whatever the cell's neighbours, as λ = 0 on a wall: A, B and so [W Z].
+class Splitting(NamedTuple):
+    """All that takes long to find. It is the same whatever the cell's neighbours and face modes."""
 
-    basis: [W Z], (velocity unknowns, tied + free). coordinates: its inverse. free_weights: the L2 norms of Z.
-    advection: n in (c, a). leading: takes (c, a) to a few coordinates that tell flows apart, in L2 terms.
-    """
+    basis: Array  # [W Z]: (velocity unknowns, tied + free)
+    coordinates: Array  # its inverse
+    pressure: Array  # −(B W)⁻ᵀ: (non-constant pressure modes, tied)
 
-    def __init__(self, component: Component, face_modes: int, dtype: type) -> None:
-        assert isinstance(component.advection, ReducedAdvection)
-        self.component, self.face_modes, self.dtype = component, face_modes, dtype
-        matrix = component.linear + sum(
+    @classmethod
+    def of(cls, operators: Operators) -> "Splitting":
+        matrix = operators.linear + sum(
             _on_side(trace, (trace.velocity, trace.traction), (trace.velocity, trace.traction))
-            for trace in component.traces.values()
+            for trace in operators.traces.values()
         )
-        velocity, pressure = component.unknowns.velocity, component.unknowns.varying_pressure(component.pieces)
-
+        velocity, pressure = operators.unknowns.velocity, operators.unknowns.varying_pressure(operators.pieces)
         root = np.linalg.cholesky(matrix[velocity, velocity])
         whitening = np.linalg.inv(root).T
         left, singular, right = np.linalg.svd(matrix[pressure, velocity] @ whitening)
-        self.tied = int((singular > 1e-10 * singular.max(initial=0)).sum())
-        self.free = component.unknowns.velocity_size - self.tied
-        self.basis = whitening @ right.T
-        self.coordinates = right @ root.T
-        self.pressure = -left[:, : self.tied] / singular[: self.tied]  # −(B W)⁻ᵀ
+        tied = int((singular > 1e-10 * singular.max(initial=0)).sum())
+        return cls(whitening @ right.T, right @ root.T, -left[:, :tied] / singular[:tied])
+
+
+class CellInterior:
+    """free_weights: the L2 norms of Z.
+
+    leading, traces: take (c, a) to a few L2 coordinates that tell flows apart, and to the velocity on each side.
+    """
+
+    def __init__(
+        self, component: Operators, splitting: Splitting, advection: ReducedAdvection, face_modes: int
+    ) -> None:
+        """`advection` is n in (c, a), and sets the working precision."""
+        self.component, self.advection, self.face_modes, self.dtype = component, advection, face_modes, advection.dtype
+        self.basis, self.coordinates, self.pressure = splitting
+        self.tied, velocity = self.pressure.shape[1], component.unknowns.velocity
+        self.free = len(self.basis) - self.tied
         mass = self.basis.T @ component.mass[velocity, velocity] @ self.basis
         self.free_weights = np.sqrt(np.diag(mass)[self.tied :])
         first = slice(min(_LEADING_MODES, len(self.basis)))
         self.leading = self.basis[first].T @ np.linalg.cholesky(component.mass[first, first])
 
-        self.advection = component.advection.in_basis(self.basis)
+        self.traces = {side: trace.velocity[:, velocity] @ self.basis for side, trace in component.traces.items()}
         self.side_terms = cache(self._side_terms)
         for side, opening in component.footprint.wet.items():  # most faces have these
             self.side_terms(side, opening)

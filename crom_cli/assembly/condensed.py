@@ -17,7 +17,7 @@ import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.cell_batch import CellBatch
-from crom_cli.assembly.cell_equations import CellEquations, CellShape, Eliminated
+from crom_cli.assembly.cell_equations import CellEquations, CellShape
 from crom_cli.assembly.cell_interior import PENALTY_FACTOR, CellInterior
 from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.shared_jacobians import shared_jacobians
@@ -25,6 +25,7 @@ from crom_cli.assembly.skeleton import Skeleton
 from crom_cli.assembly.solution import PRESSURE_WEIGHT, Share, States
 from crom_cli.assembly.strategies import DIRECT, Strategy
 from crom_cli.geometry.grid import Kind
+from crom_cli.kernels.dense import GroupedProduct
 from crom_cli.physics.flow.fields import velocity_of
 from crom_cli.solvers.face_graph import Meeting
 from crom_cli.solvers.newton import Inverse
@@ -61,7 +62,7 @@ class CondensedSystem:
             if len(cells := item.cells[is_own[item.cells]])
         ]
         skeleton = self._skeleton = Skeleton(problem, own, shape, ranks, is_inside)
-        self._graph, self._meeting = skeleton.graph, Meeting(skeleton.graph.faces, slice(0, skeleton.graph.size))
+        self._graph, self._meeting = skeleton.graph, Meeting(skeleton.graph)
 
         self.weights = np.ones(self._graph.size * shape.slots + len(skeleton.cells) * (shape.pieces + free), np.float32)
         self._on_faces(self.weights)[:] = 0.5
@@ -85,6 +86,7 @@ class CondensedSystem:
         leading = max(int((item.fineness <= strategy.fineness).sum()) for item in slots)
         self._faces = TwoLevelSolver(self._graph, skeleton.slots, leading, strategy.sweeps, self._dtype is np.float32)
         self.solver = self._faces.mumps
+        self._steps: list[GroupedProduct] = []
 
     def close(self) -> None:
         self.solver.close()
@@ -153,7 +155,7 @@ class CondensedSystem:
     def residual(self, state: Array, strength: float) -> Array:
         """In the order of a state; zero in the slots that are not unknowns."""
         shape, residual = self._shape, np.empty(len(state))
-        on_faces, terms = self._skeleton.completed(self._on_faces(state)), self._meeting.blank(shape.slots, float)
+        on_faces, terms = self._skeleton.completed(self._on_faces(state)), self._meeting.blank(shape.slots)
         by_cell, in_cells = terms[:-1].reshape(len(self._graph.faces), shape.on_faces), self._in_cells(residual)
         for batch in self._batches:
             found = batch.residual(self._rows(batch, on_faces, state), strength)
@@ -166,45 +168,42 @@ class CondensedSystem:
         return residual
 
     def factorise(self, state: Array, strength: float) -> Inverse:
-        on_faces, self._factors = self._skeleton.completed(self._on_faces(state)), None
+        on_faces, self._steps = self._skeleton.completed(self._on_faces(state)), []
         flows = (
             (batches, np.concatenate([batch.coordinates(self._rows(batch, on_faces, state)) for batch in batches]))
             for batches in self._types
         )
         groups, factors = shared_jacobians(flows, strength, self._strategy, self._shape, self._dtype, self.ranks)
         self._faces.prepare(factors.elements, groups)
-        self._groups, self._factors = groups, factors._replace(elements=np.empty(0))
-        self._grouped_meeting = Meeting(self._graph.faces[groups.order], slice(0, self._graph.size))
+        cells, faces = groups.order[:, None], self._graph.faces[groups.order].astype(np.int32)
+        self._steps = [
+            groups.product(factors.onward, cells, faces),
+            groups.product(factors.backward, faces, cells),
+            groups.product(factors.inverse, cells, cells),
+        ]
         del on_faces, factors  # before MUMPS takes its memory
         self.solver.factorise()
         return self._solve
 
     def _solve(self, rhs: Array) -> Array:
         """λ = (r_λ − r_a N_aa⁻¹ N_aλ) S⁻¹, and then a = (r_a − λ N_λa) N_aa⁻¹."""
-        shape, graph, groups, factors = self._shape, self._graph, self._groups, self._factors
-        assert isinstance(factors, Eliminated)
+        (onward, backward, inverse), pressures, free = (
+            self._steps,
+            slice(self._shape.pieces),
+            slice(self._shape.pieces, None),
+        )
         # This keeps any units inside single precision's range.
         scale = self.ranks.largest(np.array([rhs.max(initial=0), -rhs.min(initial=0)])) or 1.0
-        scaled = np.multiply(rhs, 1 / scale, out=np.empty(len(rhs), self._dtype), casting="same_kind")
-        free = self._in_cells(scaled).take(groups.order, axis=0)[:, shape.pieces :]
-        terms = self._grouped_meeting.blank(shape.slots, self._dtype)
-        groups.times(free, factors.onward, out=terms[:-1].reshape(len(free), shape.on_faces))
-        taken = self._grouped_meeting.sum(terms)
-        graph.add_up(taken)
-        left = np.subtract(self._on_faces(scaled), taken, out=taken)
-        masses = self._in_cells(scaled)[:, : shape.pieces].copy()
-        del scaled, terms
-        on_faces, pressures = self._faces.solve(left, masses)
-        gathered = on_faces.take(graph.faces[groups.order], axis=0).reshape(len(free), shape.on_faces)
-        free = groups.times(free - groups.times(gathered, factors.backward), factors.inverse)
-
-        solution = rhs
-        self._on_faces(solution)[:] = on_faces
-        graph.clear_ghosts(self._on_faces(solution))
-        self._in_cells(solution)[:, : shape.pieces] = pressures
-        self._in_cells(solution)[:, shape.pieces :] = free.take(groups.place, axis=0)
-        solution *= scale
-        return solution
+        left = np.multiply(rhs, 1 / scale, out=np.empty(len(rhs), self._dtype), casting="same_kind")
+        left_on_faces, left_in_cells, found = self._on_faces(left), self._in_cells(left), np.zeros_like(left)
+        onward.add(left_in_cells[:, free], left_on_faces, sign=-1)
+        self._graph.add_up(left_on_faces)
+        on_faces, in_cells = self._on_faces(found), self._in_cells(found)
+        self._faces.solve(left_on_faces, left_in_cells[:, pressures], on_faces, in_cells[:, pressures])
+        backward.add(on_faces, left_in_cells[:, free], sign=-1)
+        inverse.add(left_in_cells[:, free], in_cells[:, free])
+        self._graph.clear_ghosts(on_faces)
+        return np.multiply(found, np.float64(scale), out=rhs)
 
     def cell_sizes(self, state: Array) -> Array:
         """The size of a state on each of this rank's cells and its faces, in the grid's order."""
@@ -215,7 +214,7 @@ class CondensedSystem:
     def state_from(self, other: Share) -> Array:
         """A first guess from a solution at another level of the basis: λ is its mean trace, and a its part in Z."""
         shape, grid, state = self._shape, self.problem.grid, np.zeros(len(self.weights))
-        terms = self._meeting.blank(shape.slots, float)
+        terms = self._meeting.blank(shape.slots)
         by_side = terms[:-1].reshape(len(self._graph.faces), shape.sides, shape.slots)
         for batches in self._types:
             index, equations = batches[0].index, batches[0].equations

@@ -44,6 +44,6 @@ class FaceBasis:
 
 def _legendre(points: Array, weights: Array, count: int) -> Array:
     """Polynomials of rising degree at points in [0, 1], orthonormal under the weights (points, 1); the first is 1."""
-    root = np.sqrt(weights)
-    basis, triangle = np.linalg.qr(root * np.polynomial.legendre.legvander(2 * points - 1, count - 1))
+    root = np.sqrt(weights)  # Chebyshev's polynomials are a well-conditioned start
+    basis, triangle = np.linalg.qr(root * np.cos(np.outer(np.arccos(2 * points - 1), np.arange(count))))
     return basis * np.sign(np.diag(triangle)) / root

@@ -119,7 +119,8 @@ class PenaltySystem:
         for (component, cells), backflow in zip(self._batches, self._backflow, strict=True) if strength else ():
             unknowns = self._unknowns_of(cells, component.unknowns.velocity)
             velocities = state[unknowns]
-            residual[unknowns] += strength * (component.advection.residual(velocities) + backflow.residual(velocities))
+            backflow.add(velocities, advection := component.advection.residual(velocities))
+            residual[unknowns] += strength * advection
         return np.asarray(residual)
 
     def factorise(self, state: Array, strength: float) -> Callable[[Array], Array]:

@@ -54,8 +54,7 @@ class PenaltyResidual:
         if problem.inertia:
             velocities = states[:, component.unknowns.velocity]
             residual[:, component.unknowns.velocity] += component.advection.residual(velocities)
-            if problem.stable_backflow:
-                residual[:, component.unknowns.velocity] += Backflow(problem, component, cells).residual(velocities)
+            Backflow(problem, component, cells).add(velocities, residual[:, component.unknowns.velocity])
         return np.asarray(residual)
 
     def _index(self, cells: Array) -> int:

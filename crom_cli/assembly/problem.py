@@ -11,7 +11,7 @@ from crom_cli.arrays import Array
 from crom_cli.assembly.passages import Passages
 from crom_cli.assembly.regions import Regions
 from crom_cli.geometry.grid import Grid, Kind
-from crom_cli.physics.flow.component import Component
+from crom_cli.physics.flow.component import Operators
 from crom_cli.physics.flow.fields import velocity_of
 from crom_cli.topology import Side
 
@@ -84,7 +84,7 @@ class Problem:
         """P on each side of each cell, or 0: (cells, sides)."""
         return np.append(self.boundary_pressure, 0)[self.grid.stretch]
 
-    def load(self, component: Component, cells: Array) -> Array:
+    def load(self, component: Operators, cells: Array) -> Array:
         """∫ f·v for cells of one component: (cells or 1, velocity unknowns)."""
         by_piece = velocity_of(component.piece_integrals)[:, component.unknowns.velocity] @ self.body_force
         is_driven = self.regions.is_driven[cells, : component.pieces]

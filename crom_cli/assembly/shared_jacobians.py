@@ -38,7 +38,7 @@ def shared_jacobians(
     starts = np.cumsum([0, *(len(item.flows) for item in found)])
     labels = (item.labels + start for item, start in zip(found, starts, strict=False))
     groups = Groups(np.concatenate([np.zeros(0, dtype=int), *labels]))
-    factors = Eliminated.empty(groups.count, shape, dtype)
+    factors = Eliminated.zeros(groups.count, shape, dtype)
     with ranks.failing_together(np.linalg.LinAlgError):
         for item, start in zip(found, starts, strict=False):
             for first in range(0, len(item.flows), _AT_ONCE):
@@ -50,7 +50,7 @@ def shared_jacobians(
                 for label, term in item.backflow:
                     if first <= label < first + len(flows):
                         slopes[label - first] += strength * term
-                factors.put(groups.number[start + first :][: len(flows)], item.equations.eliminate(slopes))
+                item.equations.eliminate(slopes, factors.part(slice(start + first, start + first + len(flows))))
     return groups, factors
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.assembly.problem import Problem
 from crom_cli.geometry.grid import Kind
-from crom_cli.physics.flow.component import Component
+from crom_cli.physics.flow.component import Operators
 from crom_cli.physics.flow.fields import pressure_of
 from crom_cli.solvers.ranks import Ranks
 
@@ -20,12 +20,12 @@ States = dict[int, Array]  # by component: (its cells, in the order of `Grid.gro
 @dataclass(frozen=True)
 class Solution:
     problem: Problem
-    components: Sequence[Component]
+    components: Sequence[Operators]
     states: States
     fluxes: Array  # (cells, sides): the outward flow rate that the coupling conserves
     penalty_factor: float  # by which the coupling multiplies a side's penalty at a wall
 
-    def per_cell(self, functionals: Callable[[Component], Array]) -> Array:
+    def per_cell(self, functionals: Callable[[Operators], Array]) -> Array:
         """Apply each component's linear functionals (unknowns, k) to each of its cells: (cells, k)."""
         grid = self.problem.grid
         values = np.concatenate([self.states[index] @ functionals(self.components[index]) for index in grid.groups])
@@ -37,14 +37,14 @@ class Share:
     """The part of a solution that one rank has found."""
 
     problem: Problem
-    components: Sequence[Component]
+    components: Sequence[Operators]
     ranks: Ranks
     states: States  # of its own cells
     fluxes: Array  # (own cells, sides): ∫ u·n over each opening; it is read where the velocity is not prescribed
     penalty_factor: float
 
     @classmethod
-    def blank(cls, problem: Problem, components: Sequence[Component], ranks: Ranks, penalty_factor: float) -> "Share":
+    def blank(cls, problem: Problem, components: Sequence[Operators], ranks: Ranks, penalty_factor: float) -> "Share":
         grid, own = problem.grid, ranks.share(problem.grid.size)
         counts = np.bincount(grid.component[own], minlength=len(components))
         states = {index: np.zeros((counts[index], components[index].size)) for index in grid.groups}
@@ -85,7 +85,7 @@ class Share:
 
 
 def _solution_of(
-    problem: Problem, components: Sequence[Component], states: States, fluxes: Array, penalty_factor: float
+    problem: Problem, components: Sequence[Operators], states: States, fluxes: Array, penalty_factor: float
 ) -> Solution:
     grid = problem.grid
     fluxes = np.where(grid.kind == Kind.FLUID, (fluxes - grid.across(fluxes)) / 2, fluxes)
@@ -102,7 +102,7 @@ def _solution_of(
     return Solution(problem, components, states, fluxes, penalty_factor)
 
 
-def with_mean_pressure_zero(problem: Problem, components: Sequence[Component], states: States) -> States:
+def with_mean_pressure_zero(problem: Problem, components: Sequence[Operators], states: States) -> States:
     """∫ p = 0 in each region that has no outlet."""
     regions = problem.regions
     region_of = {

@@ -15,7 +15,7 @@ from crom_cli.geometry.grid import Kind
 from crom_cli.solvers.continuation import solve_nonlinear
 from crom_cli.solvers.newton import Effort, Inversion, Newton, NotConvergedError
 
-_ROUGH_TOLERANCE = 0.1  # about the error of so small a model
+_ROUGH_TOLERANCE = 0.05  # half the error of so small a model
 _ROUGH_STEPS = 10
 
 

@@ -41,6 +41,7 @@ def main() -> None:
     stop_on_signals()
     divert_library_output()
     tune_allocation()
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them reads every package's metadata
     try:
         crom()
     except CromError as error:

@@ -72,9 +72,10 @@ class Inflow(Section):
     perturbation: Perturbation | None = None
 
     def on(self, side: Side) -> "list[Boundary]":
+        """These are valid already, and validating them would build another schema."""
         if self.velocity[side.axis] * side.sign < 0:
-            return [Boundary(velocity=self.velocity, perturbation=self.perturbation)]
-        return [Boundary(type="outflow")]
+            return [Boundary.model_construct(velocity=self.velocity, perturbation=self.perturbation)]
+        return [Boundary.model_construct(type="outflow")]
 
 
 class Boundary(Section):

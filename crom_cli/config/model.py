@@ -22,6 +22,7 @@ from crom_cli.config.schema import (
     Vector,
     Whole,
     invalid,
+    with_defaults,
 )
 from crom_cli.config.text import folded
 from crom_cli.errors import suggestion
@@ -245,11 +246,11 @@ class ModelSettings(Section):
     components: Annotated[dict[str, ComponentSettings], Field(min_length=1, max_length=limits.COMPONENTS)] = Field(
         default_factory=_standard_components
     )
-    mesh: MeshSettings = Field(default_factory=MeshSettings)
-    sampling: SamplingSettings = Field(default_factory=SamplingSettings)
-    basis: BasisSettings = Field(default_factory=BasisSettings)
-    eqp: EqpSettings = Field(default_factory=EqpSettings)
-    solver: SolverSettings = Field(default_factory=SolverSettings)
+    mesh: MeshSettings = with_defaults()
+    sampling: SamplingSettings = with_defaults()
+    basis: BasisSettings = with_defaults()
+    eqp: EqpSettings = with_defaults()
+    solver: SolverSettings = with_defaults()
     case: dict[str, Any] | None = Field(default=None, exclude=True)  # validated when it is used
 
     @model_validator(mode="after")

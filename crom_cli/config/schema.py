@@ -46,6 +46,11 @@ One, Many = map(Tag, _TAGS)
 OneOrMany = Discriminator(lambda value: _TAGS[isinstance(value, list | tuple)])
 
 
+def with_defaults() -> Any:
+    """A section that may be left out. Its own class, as a factory, would have its schema built a second time."""
+    return Field(default_factory=dict, validate_default=True)
+
+
 def invalid(keys: KeyPath, message: str) -> PydanticCustomError:
     """An error about a key inside the section being validated."""
     return PydanticCustomError("inner", "{message}", {"keys": keys, "message": message})

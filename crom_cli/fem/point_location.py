@@ -4,6 +4,9 @@ Firedrake's search needs Firedrake, which `predict` must not import. Those of Sc
 simplices only, and so misplace points beside a curved wall.
 """
 
+from functools import reduce
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from crom_cli.arrays import Array
@@ -15,10 +18,10 @@ _CURVED_REACH = 0.35  # how far outside its chords a curved simplex can reach, i
 
 def locate(mesh: Simplices, points: Array) -> Located:
     """The simplex that holds each of the points (points, d), or that it is least outside of."""
-    which, simplices = _candidates(mesh, points)
-    origin = mesh.corners[:, 0]
-    inverse = np.linalg.inv((mesh.corners[:, 1:] - origin[:, None]).transpose(0, 2, 1))
-    reference = np.einsum("pij,pj->pi", inverse[simplices], points[which] - origin[simplices])
+    bins = _BINS[mesh] = _BINS.get(mesh) or _Bins(mesh)
+    which, simplices = bins.candidates(points)
+    offsets = points.take(which, axis=0) - mesh.corners[:, 0].take(simplices, axis=0)
+    reference = np.einsum("pij,pj->pi", bins.to_reference.take(simplices, axis=0), offsets)
     curved = np.flatnonzero(mesh.is_curved[simplices] & (_outside(reference) <= _CURVED_REACH))
     reference[curved] = _invert_curved(mesh, simplices[curved], reference[curved], points[which[curved]])
     outside = _outside(reference)
@@ -28,32 +31,47 @@ def locate(mesh: Simplices, points: Array) -> Located:
     return Located(simplices[best], reference[best], outside[best])
 
 
-def _candidates(mesh: Simplices, points: Array) -> tuple[Array, Array]:
-    """(point, simplex) pairs, sorted by point, from a grid of bins over the mesh. Every point has one or more."""
-    bins = 2 * int(len(mesh) ** (1 / mesh.dimension)) + 1
-    nodes = mesh.nodes[mesh.space.connectivity]
-    margin = 0.1 * np.ptp(nodes, axis=1).max(axis=1, keepdims=True)
-    low, high, own = (
-        np.clip(bins * place / mesh.box.size, 0, bins - 1).astype(int)
-        for place in (nodes.min(axis=1) - margin, nodes.max(axis=1) + margin, points)
-    )
-    span = high - low + 1
-    simplices, step = _repeated(span.prod(axis=1))
-    strides, keys = bins ** np.arange(mesh.dimension), np.zeros_like(step)
-    for axis, stride in enumerate(strides):
-        step, offset = np.divmod(step, span[simplices, axis])
-        keys += stride * (low[simplices, axis] + offset)
-    order = np.argsort(keys, kind="stable")
-    first, last = (np.searchsorted(keys[order], own @ strides + shift) for shift in (0, 1))
-    which, step = _repeated(np.maximum(last - first, 1))
-    return which, simplices[order][np.minimum(first[which] + step, len(keys) - 1)]
+class _Bins:
+    """A grid over a mesh, with the simplices that may reach into each bin."""
+
+    def __init__(self, mesh: Simplices) -> None:
+        self._size, self._count = mesh.box.size, int(1.5 * len(mesh) ** (1 / mesh.dimension)) + 1
+        self._strides = self._count ** np.arange(mesh.dimension)
+        nodes = mesh.nodes[mesh.space.connectivity.T]
+        least, most = nodes.min(axis=0), nodes.max(axis=0)
+        margin = 0.1 * reduce(np.maximum, (most - least).T)[:, None]
+        low = self._places(least - margin)
+        span = self._places(most + margin) - low + 1
+        simplices, step = _repeated(reduce(np.multiply, span.T))
+        keys = (low @ self._strides)[simplices]
+        for axis, stride in enumerate(self._strides):
+            step, offset = np.divmod(step, span[:, axis][simplices])
+            keys += stride * offset
+        total = self._count**mesh.dimension
+        self._simplices = simplices[np.argsort(keys.astype(np.min_scalar_type(total)), kind="stable")]
+        self._starts = np.r_[0, np.cumsum(np.bincount(keys, minlength=total))]
+        origin = mesh.corners[:, 0]
+        self.to_reference = np.linalg.inv((mesh.corners[:, 1:] - origin[:, None]).transpose(0, 2, 1))
+
+    def _places(self, points: Array) -> Array:
+        return np.asarray(np.clip(self._count * points / self._size, 0, self._count - 1).astype(int))
+
+    def candidates(self, points: Array) -> tuple[Array, Array]:
+        """(point, simplex) pairs, sorted by point. Every point has one or more."""
+        first, last = (self._starts[self._places(points) @ self._strides + shift] for shift in (0, 1))
+        which, step = _repeated(np.maximum(last - first, 1))
+        return which, self._simplices[np.minimum(first[which] + step, len(self._simplices) - 1)]
+
+
+_BINS: WeakKeyDictionary[Simplices, _Bins] = WeakKeyDictionary()
 
 
 def _invert_curved(mesh: Simplices, simplices: Array, guess: Array, targets: Array) -> Array:
     """Newton's method for the reference coordinates."""
     at = Located(simplices, guess, np.zeros(len(simplices)))
     for _ in range(6):
-        miss = targets - mesh.positions(at)
+        if np.abs(miss := targets - mesh.positions(at)).max(initial=0) < 1e-12:
+            return at.reference
         at.reference[:] = np.clip(at.reference + np.linalg.solve(mesh.jacobians(at), miss[..., None])[..., 0], -1, 2)
     at.reference[np.abs(targets - mesh.positions(at)).max(axis=1) > 1e-7] = -1  # no preimage: not this simplex
     return at.reference

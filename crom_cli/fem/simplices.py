@@ -11,7 +11,7 @@ from crom_cli.geometry.graphs import connected_parts
 from crom_cli.topology import Box, Side
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Simplices:
     space: Space  # of the map
     nodes: Array  # (nodes, d), the coordinates of that space's nodes
@@ -43,7 +43,7 @@ class Simplices:
     def is_curved(self) -> Array:
         """(simplices,)"""
         straight = self._barycentric @ self.corners
-        return np.abs(straight - self.nodes[self.space.connectivity]).max(axis=(1, 2)) > 1e-10
+        return np.asarray((np.abs(straight - self.nodes[self.space.connectivity]) > 1e-10).any(axis=(1, 2)))
 
     @cached_property
     def pieces(self) -> Array:
@@ -64,8 +64,8 @@ class Simplices:
 
     def facets_on(self, side: Side) -> tuple[Array, Array]:
         """The simplices with a facet on a side of the cell, and those facets, each numbered as the corner it faces."""
-        is_on = self.box.holds_on(side, self.nodes, 1e-10)[self.space.connectivity]
-        simplices, facets = np.nonzero(is_on[:, self._facet_nodes].all(axis=-1))
+        is_on = self.box.holds_on(side, self.nodes, 1e-10)[self.space.connectivity.T]
+        simplices, facets = np.nonzero(is_on[self._facet_nodes].all(axis=1).T)
         return simplices, facets
 
     @cached_property

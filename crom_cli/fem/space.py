@@ -43,7 +43,8 @@ class Space:
 
     def evaluate(self, at: Located, nodal: Array) -> Array:
         """Functions with the values `nodal` (nodes, functions), at points: (points, functions)."""
-        return (self.element.values(at.reference)[:, None, :] @ nodal[self.connectivity[at.simplices]])[:, 0]
+        table = self.element.values(at.reference).astype(np.result_type(nodal, np.float32))
+        return (table[:, None, :] @ nodal.take(self.connectivity[at.simplices], axis=0))[:, 0]
 
     def interpolation(self, at: Located) -> Matrix:
         """`evaluate` as a sparse matrix: (points, nodes)."""

@@ -38,11 +38,11 @@ class Flow:
                 values[part] = self.bases[index].sample(at, self.states[index][ranks])[row, np.arange(len(part))]
         return self.units.physical(values, lambda: points.places)
 
-    def in_cells(self, cells: Array, at: Located) -> Array:
+    def in_cells(self, cells: Array, at: Located, dtype: type = float) -> Array:
         """The values at the same points in cells of one component: (cells, points, d + 1)."""
         index = int(self.grid.component[cells[0]])
         return self.units.physical(
-            self.bases[index].sample(at, self.states[index][self.grid.rank_in_group[cells]]),
+            self.bases[index].sample(at, self.states[index][self.grid.rank_in_group[cells]].astype(dtype, copy=False)),
             lambda: self.grid.origins[cells, None] + self.bases[index].space.mesh.positions(at),
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.assembly.solution import Solution
 from crom_cli.geometry.grid import Grid
-from crom_cli.physics.flow.component import Component
+from crom_cli.physics.flow.component import Operators
 from crom_cli.physics.flow.expansion import Modes
 from crom_cli.physics.flow.fields import FIELDS
 
@@ -46,7 +46,7 @@ def distance_between(reference: Solution, other: Solution) -> Distance:
     return distance_over(grid, reference.components, parts)
 
 
-def distance_over(grid: Grid, components: Sequence[Component], parts: Iterable[tuple[Array, Array, Array]]) -> Distance:
+def distance_over(grid: Grid, components: Sequence[Operators], parts: Iterable[tuple[Array, Array, Array]]) -> Distance:
     """Each part is some cells of one component, the reference's states there, and the other solution's less those."""
     gaps, sizes = ({field: np.zeros(grid.size) for field in FIELDS} for _ in range(2))
     for cells, states, differences in parts:

@@ -1,4 +1,7 @@
-"""The picture that comes with every result. Pillow draws it: importing matplotlib outlasts a prediction."""
+"""The picture that comes with every result. Pillow draws it: importing matplotlib outlasts a prediction.
+
+Its pixels are indices into one palette, as a PNG of those is five times as quick to write.
+"""
 
 from collections.abc import Mapping
 from functools import cache
@@ -6,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from crom_cli.arrays import Array
 from crom_cli.output.array_flow import Flow
@@ -20,7 +23,14 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 92, 40, 58, 108  # margins of a panel
 _PORT_BAND = 24  # between the field and the ticks: a port's bar and its name
 _NARROWEST_PANEL = 360
 _PIXELS_PER_TICK = 60
-_SHADES = 255
+# The palette has greys from white to black, the solid's colour, tints of each port's colour, and each panel's ramp.
+_GREYS, _TINTS = 16, 3
+_BLACK, _SOLID = _GREYS - 1, _GREYS
+_PORT_COLOURS = sorted(set(STRETCH_COLOURS.values()))
+_FIRST_SHADE = _SOLID + 1 + _TINTS * len(_PORT_COLOURS)
+_SHADES = (256 - _FIRST_SHADE) // 2
+
+Ramp = tuple[str, ...]
 
 
 @cache
@@ -39,36 +49,37 @@ def write_quicklook(path: Path, flow: Flow, estimates: tuple[Path, Mapping[str, 
     image = raster(flow, window, 1200 if stacked else max(640, 6 * min(int(flow.grid.shape.max()), 200)))[::-1]
     speed, pressure = speed_of(image), pressure_of(image)
     panels = [
-        _panel(flow, note, "speed", speed, (0.0, colour_range(speed)[1]), SPEED_RAMP),
-        _panel(flow, "", pressure_title(flow.units), pressure, colour_range(pressure), PRESSURE_RAMP),
+        _panel(flow, note, "speed", speed, (0.0, colour_range(speed)[1]), 0),
+        _panel(flow, "", pressure_title(flow.units), pressure, colour_range(pressure), 1),
     ]
-    _write_pair(path, panels, stacked)
+    _write_pair(path, panels, (SPEED_RAMP, PRESSURE_RAMP), stacked)
     if estimates:
         cells = np.kron(flow.grid.number[::-1], np.ones(speed.shape // flow.grid.shape[::-1], dtype=np.int32))
         panels = []
         for field, errors in estimates[1].items():
             percents, limits = np.where(np.isnan(speed), np.nan, 100 * errors[cells]), (0.0, 100 * errors.max() or 1.0)
-            panels.append(_panel(flow, "", f"estimated {field} error per cell, %", percents, limits, ERROR_RAMP))
-        _write_pair(estimates[0], panels, stacked)
+            panels.append(_panel(flow, "", f"estimated {field} error per cell, %", percents, limits, len(panels)))
+        _write_pair(estimates[0], panels, (ERROR_RAMP, ERROR_RAMP), stacked)
 
 
-def _write_pair(path: Path, panels: list[Image.Image], stacked: bool) -> None:
+def _write_pair(path: Path, panels: list[Image.Image], ramps: tuple[Ramp, Ramp], stacked: bool) -> None:
     offset = (0, panels[0].height) if stacked else (panels[0].width, 0)
-    picture = Image.new("RGB", (panels[0].width + offset[0], panels[0].height + offset[1]))
+    picture = Image.new("L", (panels[0].width + offset[0], panels[0].height + offset[1]))
     picture.paste(panels[0])
     picture.paste(panels[1], offset)
+    tints = (_shades(("#ffffff", colour), _TINTS + 1)[1:] for colour in _PORT_COLOURS)
+    fixed = (_shades(("#ffffff", "#000000"), _GREYS), _shades((SOLID_COLOUR,), 1), *tints)
+    picture.putpalette(np.concatenate([*fixed, *(_shades(ramp, _SHADES) for ramp in ramps)]).tobytes())
     with atomic_file(path) as file:
         picture.save(file, "png", compress_level=1)
 
 
-def _panel(
-    flow: Flow, note: str, name: str, values: Array, limits: tuple[float, float], ramp: tuple[str, ...]
-) -> Image.Image:
+def _panel(flow: Flow, note: str, name: str, values: Array, limits: tuple[float, float], ramp: int) -> Image.Image:
     field = _coloured((values - limits[0]) / (limits[1] - limits[0]), ramp)
     true_height = max(1, round(field.width * flow.grid.extent[1] / flow.grid.extent[0]))
     field = field.resize((field.width, true_height), Image.Resampling.NEAREST)  # a cell has whole pixels each way
     width = max(field.width, _NARROWEST_PANEL)
-    panel = Image.new("RGB", (_LEFT + width + _RIGHT, _TOP + field.height + _BOTTOM), "white")
+    panel = Image.new("L", (_LEFT + width + _RIGHT, _TOP + field.height + _BOTTOM))
     panel.paste(field, (_LEFT, _TOP))
     scale = Scale.of(*limits)
     _text(panel, (_LEFT, 8), scale.title(name), "la")
@@ -79,7 +90,7 @@ def _panel(
     panel.paste(_coloured(np.tile(np.linspace(0, 1, width), (14, 1)), ramp), (_LEFT, top))
     for tick in round_ticks(*limits, most=min(9, width // _PIXELS_PER_TICK)):
         x = _LEFT + (tick - limits[0]) / (limits[1] - limits[0]) * (width - 1)
-        ImageDraw.Draw(panel).line([(x, top + 14), (x, top + 18)], "black")
+        ImageDraw.Draw(panel).line([(x, top + 14), (x, top + 18)], _BLACK)
         _text(panel, (x, top + 19), scale.number(tick), "ma")
     return panel
 
@@ -100,37 +111,46 @@ def _axes(panel: Image.Image, flow: Flow, pixels: tuple[int, int]) -> None:
         if stretch.name:
             (axis,), upper, colour = stretch.side.tangents, stretch.side.upper, STRETCH_COLOURS[stretch.type]
             gap = min(2 * size[axis] / pixels[axis], (high - low) / 4)  # shows where one port ends and the next begins
-            draw.line([place(axis, low + gap, upper, 3), place(axis, high - gap, upper, 3)], colour, 4)
-            _text(panel, place(axis, (low + high) / 2, upper, 15), stretch.name, "mm", colour, upright=axis == 1)
+            draw.line(
+                [place(axis, low + gap, upper, 3), place(axis, high - gap, upper, 3)], _palest(colour) + _TINTS - 1, 4
+            )
+            _label(panel, place(axis, (low + high) / 2, upper, 15), stretch.name, colour, upright=axis == 1)
             bands[axis] = bands[axis] if upper else _PORT_BAND
     for axis, band in enumerate(bands):
         if band:
-            draw.line([place(axis, 0, False, band + 2), place(axis, size[axis], False, band + 2)], "black")
+            draw.line([place(axis, 0, False, band + 2), place(axis, size[axis], False, band + 2)], _BLACK)
         for tick in round_ticks(0, size[axis], most=int(np.clip(pixels[axis] // _PIXELS_PER_TICK, 2, 11))):
-            draw.line([place(axis, tick, False, band + 2), place(axis, tick, False, band + 6)], "black")
+            draw.line([place(axis, tick, False, band + 2), place(axis, tick, False, band + 6)], _BLACK)
             _text(panel, place(axis, tick, False, band + 8), scale.number(tick), "rm" if axis else "ma")
     _text(panel, place(0, size[0] / 2, False, bands[0] + 24), scale.title("x"), "ma")
-    _text(panel, place(1, size[1] / 2, False, bands[1] + 54), scale.title("y"), "mm", upright=True)
+    _label(panel, place(1, size[1] / 2, False, bands[1] + 54), scale.title("y"), None, upright=True)
 
 
-def _text(
-    panel: Image.Image, place: tuple[float, float], text: str, anchor: str, colour: str = "black", upright: bool = False
-) -> None:
-    """An upright text is centred on its place."""
-    if not upright:
-        ImageDraw.Draw(panel).text(place, text, colour, _font(), anchor)
-        return
+def _text(panel: Image.Image, place: tuple[float, float], text: str, anchor: str) -> None:
+    ImageDraw.Draw(panel).text(place, text, _BLACK, _font(), anchor)
+
+
+def _label(panel: Image.Image, centre: tuple[float, float], text: str, colour: str | None, upright: bool) -> None:
+    """In a port's colour, or in black."""
+    first, levels = (_palest(colour), _TINTS) if colour else (1, _BLACK)
     mask = Image.new("L", (round(_font().getlength(text)) + 2, 20))
     ImageDraw.Draw(mask).text((mask.width / 2, mask.height / 2), text, 255, _font(), "mm")
-    mask = mask.transpose(Image.Transpose.ROTATE_90)
-    panel.paste(colour, (round(place[0] - mask.width / 2), round(place[1] - mask.height / 2)), mask)
+    ink = np.rint(np.rot90(np.asarray(mask), upright) / 255 * levels)
+    corner = round(centre[0] - ink.shape[1] / 2), round(centre[1] - ink.shape[0] / 2)
+    panel.paste(Image.fromarray((first - 1 + ink).astype(np.uint8)), corner, Image.fromarray(ink > 0))
 
 
-def _coloured(fractions: Array, ramp: tuple[str, ...]) -> Image.Image:
-    anchors = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp])
-    shades = [np.interp(np.linspace(0, 1, _SHADES), np.linspace(0, 1, len(ramp)), channel) for channel in anchors.T]
-    image = Image.fromarray(
-        np.where(np.isnan(fractions), _SHADES, np.clip(fractions, 0, 1) * (_SHADES - 1)).astype(np.uint8)
-    )
-    image.putpalette(np.transpose(shades).astype(np.uint8).tobytes() + bytes.fromhex(SOLID_COLOUR[1:]))
-    return image
+def _palest(colour: str) -> int:
+    return _SOLID + 1 + _TINTS * _PORT_COLOURS.index(colour)
+
+
+def _shades(ramp: Ramp, count: int) -> Array:
+    """(count, 3)"""
+    anchors = np.array([ImageColor.getrgb(colour) for colour in ramp])
+    shades = [np.interp(np.linspace(0, 1, count), np.linspace(0, 1, len(ramp)), channel) for channel in anchors.T]
+    return np.rint(np.transpose(shades)).astype(np.uint8)
+
+
+def _coloured(fractions: Array, ramp: int) -> Image.Image:
+    shades = np.clip(fractions, 0, 1) * (_SHADES - 1) + (_FIRST_SHADE + ramp * _SHADES + 0.5)
+    return Image.fromarray(np.where(np.isnan(fractions), _SOLID, shades).astype(np.uint8))

@@ -44,7 +44,7 @@ def raster(flow: Flow, window: Window, longest_side: int) -> Array:
     for index, basis in flow.bases.items():
         if len(cells := window.cells(grid, index)):
             at = cell_pixels(basis.space.mesh, (across, up))
-            values = flow.in_cells(cells, at)
+            values = flow.in_cells(cells, at, np.float32)
             values[:, ~at.in_fluid] = np.nan
             column, row = (grid.places[cells] - [window.columns.start, window.rows.start]).T
             image[row, :, column] = values.reshape(len(cells), up, across, -1)

@@ -100,7 +100,17 @@ def _write(parent: h5py.Group, name: str, node: Any, sink: _DeferredErrors) -> N
         for key, child in node.items():
             _write(group, str(key), child, sink)
     else:
-        parent.create_dataset(quote(name, safe=""), data=node).attrs[_SUMS] = checksums(np.asarray(node))
+        _write_array(parent.id, quote(name, safe="").encode(), np.asarray(node, order="C"))
+
+
+def _write_array(parent: h5py.h5g.GroupID, name: bytes, values: Array) -> None:
+    """By h5py's low-level calls, for the same reason as `_Stored`."""
+    sums, timeless = checksums(values), h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    timeless.set_obj_track_times(False)
+    kind, space = h5py.h5t.py_create(values.dtype, logical=True), h5py.h5s.create_simple(values.shape)
+    dataset = h5py.h5d.create(parent, name, kind, space, dcpl=timeless)
+    dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    h5py.h5a.create(dataset, _SUMS.encode(), h5py.h5t.STD_U32LE, h5py.h5s.create_simple(sums.shape)).write(sums)
 
 
 def is_hdf5(path: Path) -> bool:
@@ -136,28 +146,41 @@ def _why_unreadable(path: Path) -> str:
     return "is damaged or not an HDF5 file"
 
 
-def _is_plain(dataset: h5py.Dataset) -> bool:
-    """Whether it holds numbers, all of which are really in this file."""
-    if dataset.dtype.kind not in "biuf" or dataset.external:
-        return False
-    stored = dataset.id.get_storage_size()
-    if stored == dataset.nbytes or not dataset.chunks:
-        return bool(stored == dataset.nbytes)
-    chunks = math.prod(-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True))
-    return bool(dataset.id.get_num_chunks() == chunks and dataset.nbytes <= _BEST_COMPRESSION * stored)
+class _Stored:
+    """A dataset. h5py's own class takes several times as long to read a small one, and a model has hundreds."""
 
+    def __init__(self, node: h5py.h5d.DatasetID) -> None:
+        self._node, self.shape, self.dtype = node, node.shape, node.dtype
+        self.rows, self.nbytes = self.shape[0] if self.shape else 1, math.prod(self.shape) * self.dtype.itemsize
 
-def _checked_rows(dataset: h5py.Dataset, rows: slice) -> Array:
-    if not h5py.h5a.exists(dataset.id, _SUMS.encode()):  # as in format 1
-        return np.asarray(dataset[rows if dataset.shape else ()])
-    sums, shape = dataset.attrs[_SUMS], dataset.shape
-    start, stop, _ = rows.indices(shape[0] if shape else 1)
-    size = block_rows(shape[0] if shape else 1, len(sums))
-    first, last = start // size, -(-stop // size)
-    values = np.asarray(dataset[slice(first * size, last * size) if shape else ()])
-    if not np.array_equal(block_sums(np.atleast_1d(values), size, last - first), sums[first:last]):
-        raise _WrongSumError
-    return values[start - first * size : stop - first * size] if shape else values
+    def is_plain(self) -> bool:
+        """Whether it holds numbers, all of which are really in this file."""
+        creation, stored = self._node.get_create_plist(), self._node.get_storage_size()
+        if self.dtype.kind not in "biuf" or creation.get_external_count():
+            return False
+        if stored == self.nbytes or creation.get_layout() != h5py.h5d.CHUNKED:
+            return bool(stored == self.nbytes)
+        chunks = math.prod(-(-size // chunk) for size, chunk in zip(self.shape, creation.get_chunk(), strict=True))
+        return bool(self._node.get_num_chunks() == chunks and self.nbytes <= _BEST_COMPRESSION * stored)
+
+    def _read(self, start: int, stop: int) -> Array:
+        if (stop := min(stop, self.rows)) - start < self.rows:
+            return np.asarray(h5py.Dataset(self._node)[start:stop])
+        self._node.read(h5py.h5s.ALL, h5py.h5s.ALL, values := np.empty(self.shape, self.dtype))
+        return values
+
+    def checked(self, rows: slice) -> Array:
+        start, stop, _ = rows.indices(self.rows)
+        if not h5py.h5a.exists(self._node, _SUMS.encode()):  # as in format 1
+            return self._read(start, stop)
+        attribute = h5py.h5a.open(self._node, _SUMS.encode())
+        attribute.read(sums := np.empty(attribute.shape, np.uint32))
+        size = block_rows(self.rows, len(sums))
+        first, last = start // size, -(-stop // size)
+        values = self._read(first * size, last * size)
+        if not np.array_equal(block_sums(np.atleast_1d(values), size, last - first), sums[first:last]):
+            raise _WrongSumError
+        return values[start - first * size : stop - first * size] if self.shape else values
 
 
 class _WrongSumError(ValueError):
@@ -196,7 +219,8 @@ class Group:
             key = quote(name, safe="").encode()
             if self._group.id.links.get_info(key).type != h5py.h5l.TYPE_HARD:
                 raise KeyError(key)
-            yield self._group[key]
+            node = h5py.h5o.open(self._group.id, key)
+            yield h5py.Group(node) if isinstance(node, h5py.h5g.GroupID) else _Stored(node)
 
     def group(self, *names: str) -> "Group":
         if names[0] not in self._inner:
@@ -207,9 +231,9 @@ class Group:
 
     def array(self, name: str, rows: slice = slice(None)) -> Array:
         with self.reading(name) as dataset:
-            if not _is_plain(dataset):
+            if not dataset.is_plain():
                 raise ValueError(name)
-            return _checked_rows(dataset, rows)
+            return np.asarray(dataset.checked(rows))
 
     def verify(self, depth: int = 0) -> None:
         """Read all that is below this, a part at a time."""
@@ -218,7 +242,7 @@ class Group:
                 if isinstance(node, h5py.Group) and depth < _DEEPEST:
                     self.group(name).verify(depth + 1)
                     continue
-                rows = node.shape[0] if node.shape else 1
+                rows = node.rows
                 step = block_rows(rows, 1 + node.nbytes // _BYTES_AT_ONCE)
             for start in range(0, rows, step):
                 self.array(name, slice(start, start + step))

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, cast
 
+import numpy as np
+
 from crom_cli.artifacts.basis import Extent, Level
 from crom_cli.artifacts.rom import RomFile
-from crom_cli.assembly.cell_interior import CellInterior
+from crom_cli.assembly.cell_interior import CellInterior, Splitting
 from crom_cli.config.model import AdvectionMethod, ModelSettings
 from crom_cli.physics.flow.component import Component, Operators
 from crom_cli.physics.flow.expansion import Modes
@@ -36,7 +38,7 @@ class BuiltModel:
         self.components = cache(self._components)
         self._operators = cache(self._operators_at)
         self.interiors = cache(self._interiors)
-        self.modes = cache(self._modes)
+        self.stored_modes, self.modes = cache(self._stored_modes), cache(self._modes)
 
     def largest(self, level: int) -> Level:
         """The most modes of each kind that a component has."""
@@ -65,27 +67,42 @@ class BuiltModel:
         log.info("projecting the operators onto %d velocity modes", self.largest(level).velocity)
         return list(map(project, self.full_order, self.modes(level)))
 
-    def _components(self, level: int, method: AdvectionMethod, dtype: type = float) -> list[Component]:
-        # The empirical quadrature is fitted to the configured level, and cannot serve a richer one.
-        advection = self._eqp if method == "eqp" and level <= CONFIGURED else self._tensor
-        return [Component.of(item, advection(index, level, dtype)) for index, item in enumerate(self._operators(level))]
+    def _components(self, level: int, method: AdvectionMethod) -> list[Component]:
+        operators = enumerate(self._operators(level))
+        return [Component.of(item, self._advection(index, level, method, float)) for index, item in operators]
 
-    def _eqp(self, index: int, level: int, dtype: type) -> ReducedAdvection:
-        rule, size = self.rom.eqp(self.names[index]), self.levels[level][index].unknowns.velocity_size
-        return EqpAdvection(rule.weights, rule.fields[..., :size], dtype)
-
-    def _tensor(self, index: int, level: int, dtype: type) -> ReducedAdvection:
-        packed = self.rom.tensor(self.names[index], self.levels[level][index].unknowns.velocity_size)
-        if packed is None:
+    def _advection(self, index: int, level: int, method: AdvectionMethod, dtype: type) -> ReducedAdvection:
+        name, size = self.names[index], self.levels[level][index].unknowns.velocity_size
+        if method == "eqp" and level <= CONFIGURED:  # it is fitted to that level, and cannot serve a richer one
+            rule = self.rom.eqp(name)
+            return EqpAdvection(rule.weights, rule.fields[..., :size], dtype)
+        if (packed := self.rom.tensor(name, size)) is None:
             full = cast("QuadratureAdvection", self.full_order[index].advection)
             packed = full.tensor(self.modes(level)[index].velocity, dtype)
-        return TensorAdvection.unpacked(packed, dtype)
+        return TensorAdvection(packed, dtype)
 
     def _interiors(self, level: int, method: AdvectionMethod, dtype: type) -> list[CellInterior]:
-        return [CellInterior(item, self.face_modes(level), dtype) for item in self._components(level, method, dtype)]
+        interiors = []
+        for index, (name, operators) in enumerate(zip(self.names, self._operators(level), strict=True)):
+            stored = self.rom.splitting(name, level)
+            splitting = stored or Splitting.of(operators)
+            advection: ReducedAdvection
+            if stored and method == "tensor":
+                advection = TensorAdvection(self.rom.split_tensor(name, level), dtype)
+            else:
+                advection = self._advection(index, level, method, dtype).in_basis(splitting.basis)
+            interiors.append(CellInterior(operators, splitting, advection, self.face_modes(level)))
+        return interiors
 
-    def _modes(self, level: int, dtype: type = float) -> list[Modes]:
-        return [self.rom.modes(name, level, space, dtype) for name, space in zip(self.names, self.spaces, strict=True)]
+    def _stored_modes(self, level: int) -> list[Modes]:
+        """In the file's own precision."""
+        return [self.rom.modes(name, level, space) for name, space in zip(self.names, self.spaces, strict=True)]
+
+    def _modes(self, level: int) -> list[Modes]:
+        return [
+            Modes(item.space, *(np.asarray(part, float) for part in (item.velocity, item.pressure)))
+            for item in self.stored_modes(level)
+        ]
 
     @cached_property
     def full_order(self) -> list[Component]:

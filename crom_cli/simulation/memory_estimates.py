@@ -67,7 +67,7 @@ class CellSizes(NamedTuple):
 def condensed_size(cells: int, width: int, cell: CellSizes, strategy: Strategy, single: bool) -> SolveSize:
     word, state = 4 if single else 8, 2 * cell.slots + cell.free
     is_direct = strategy.inversion is Inversion.EXACT
-    block = (1 + (cell.slots if is_direct else min(cell.slots, cell.gates * (1 + strategy.fineness)))) ** 2
+    block = (1 + min(cell.slots, cell.gates * strategy.coarse_slots)) ** 2
     matrix, factor = 14 * block * (20 + 2 * word), 15.5 * block * math.log2(width + 1) * word
     jacobian = word * cell.free * (cell.free + 8 * cell.slots)
     vectors = state * (130 if strategy.inversion is not Inversion.REFINED else 240)

@@ -62,7 +62,7 @@ class ReducedSolver:
         def fits(strategy: Strategy) -> bool:
             return all(self._ranks.gather(self._size(grid, level, strategy).fits()))
 
-        return strategies(self.settings.linear_solver, grid.size, fits)
+        return strategies(self.settings.linear_solver, grid.size, level == FIRST_GUESS, fits)
 
     def check_memory(self, grid: Grid, level: int, corrected: bool = False) -> None:
         """`corrected` allows for an estimate of the error too."""

@@ -11,11 +11,13 @@ _FEW_CELLS = 20  # up to here the direct solver is the faster
 _MANY_CELLS = 10_000  # from here a direct Newton step takes longer than an iterated one
 
 
-def strategies(wanted: LinearSolver, cells: int, fits: Callable[[Strategy], bool]) -> list[Strategy]:
+def strategies(wanted: LinearSolver, cells: int, is_guess: bool, fits: Callable[[Strategy], bool]) -> list[Strategy]:
     """In the order to try them. Only the first may not fit in the memory, which is then for the caller to refuse."""
     if wanted == "direct" or (wanted == "auto" and cells <= _FEW_CELLS):
         return [DIRECT]
     first = QUICK if fits(QUICK) else LEAN
+    if is_guess:
+        first = replace(first, sweeps=1, sharing=2.0)
     refined = replace(first, inversion=Inversion.REFINED)
     direct = [DIRECT] if wanted == "auto" and fits(DIRECT) else []
     if direct and cells < _MANY_CELLS:

@@ -8,11 +8,13 @@ from crom_cli.arrays import Array
 from crom_cli.solvers.halo import Halo
 from crom_cli.solvers.ranks import Ranks
 
+_FACES_AT_ONCE = 2048
+
 
 class Colour(NamedTuple):
     """The faces across one axis. A cell has only two of them, on opposite sides, so they are weakly coupled."""
 
-    sides: Array  # the indices of those two
+    sides: slice  # the indices of those two
     owned: slice  # among the local faces
     rows: slice  # those, and then their ghosts
     halo: Halo
@@ -47,7 +49,7 @@ class FaceGraph:
             parts += [members[is_own], members[ghosts]]
             rows = slice(start, start := owned.stop + len(ghosts))
             halo = Halo(ranks, owned.stop - owned.start, ghosts)
-            self.colours.append(Colour(np.flatnonzero(axes == normal), owned, rows, halo))
+            self.colours.append(Colour(slice(*np.searchsorted(axes, [normal, normal + 1]).tolist()), owned, rows, halo))
         local = np.concatenate([*parts, np.flatnonzero(is_local & (axis == dimension))])
         self.size = len(local)
         numbers = np.empty(count, dtype=np.intp)
@@ -91,25 +93,23 @@ class FaceGraph:
 
 
 class Meeting:
-    """Sums what cells hold on their sides over the one or two that meet at each face."""
+    """Sums what a rank's cells hold on their sides over the one or two that meet at each face."""
 
-    def __init__(self, faces: Array, rows: slice) -> None:
-        """`faces` (cells, pairs of opposite sides) are those of the cells. The sums are for the local faces `rows`."""
-        self._blank, self.sides = faces.size, faces.shape[1]
-        self.places = np.full((2, rows.stop - rows.start), self._blank)  # by face: where its terms are
-        places = np.arange(faces.size).reshape(faces.shape)
-        for hand, on_faces in enumerate(self.places):
-            found = faces[:, hand::2]
-            is_wanted = (found >= rows.start) & (found < rows.stop)
-            on_faces[found[is_wanted] - rows.start] = places[:, hand::2][is_wanted]
+    def __init__(self, graph: FaceGraph) -> None:
+        self._blank = graph.faces.size
+        self._places = np.full((2, graph.size), self._blank, np.int32)  # by face: where its terms are
+        places = np.arange(self._blank).reshape(graph.faces.shape)
+        for colour in graph.colours:
+            for of_faces, side in zip(self._places, range(colour.sides.start, colour.sides.stop), strict=True):
+                of_faces[graph.faces[:, side]] = places[:, side]
 
-    def blank(self, width: int, dtype: type) -> Array:
+    def blank(self, width: int) -> Array:
         """Room for the terms: (cells × sides + 1, width). The last row stays zero, for faces that have one cell."""
-        terms: Array = np.empty((self._blank + 1, width), dtype)
+        terms = np.empty((self._blank + 1, width))
         terms[-1] = 0
         return terms
 
-    def sum(self, terms: Array, out: Array | None = None) -> Array:
-        total = terms.take(self.places[0], axis=0, out=out, mode="clip")  # the default mode makes a copy
-        total += terms.take(self.places[1], axis=0)
-        return total
+    def sum(self, terms: Array, out: Array) -> None:
+        for start in range(0, len(out), _FACES_AT_ONCE):
+            one, other = self._places[:, start : start + _FACES_AT_ONCE]
+            np.add(terms.take(one, axis=0), terms.take(other, axis=0), out=out[start : start + _FACES_AT_ONCE])

@@ -1,10 +1,9 @@
 """Cells with a like flow, which share their matrices."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from crom_cli.arrays import Array
+from crom_cli.kernels.dense import GroupedProduct
 
 _LLOYD_STEPS = 2
 _POINTS_AT_ONCE = 1024
@@ -48,34 +47,13 @@ def group_means(points: Array, labels: Array) -> Array:
 
 
 class Groups:
-    """They are numbered by size, so that all of one size take one batched product.
-
-    number: (labels,), the group of each label. of_cell: (cells,), each cell's group.
-    order: the cells, group by group. place: (cells,), where each one is in that order.
-    """
+    """of_cell: (cells,), each one's group. order: the cells, group by group."""
 
     def __init__(self, labels: Array) -> None:
-        sizes = np.bincount(labels)
-        self.count = len(sizes)
-        self.number = _inverse(np.argsort(sizes, kind="stable"))
-        self.of_cell = self.number[labels]
-        self.order = np.argsort(self.of_cell, kind="stable")
-        self.place = _inverse(self.order)
-        sizes = np.sort(sizes)
-        ends, starts = np.flatnonzero(np.diff(sizes, prepend=0, append=0)).tolist(), np.cumsum([0, *sizes]).tolist()
-        self._runs = [(slice(low, high), slice(starts[low], starts[high])) for low, high in pairwise(ends)]
+        self.of_cell, self.order = labels, np.argsort(labels, kind="stable").astype(np.int32)
+        self._starts = np.r_[0, np.cumsum(np.bincount(labels))].astype(np.int32)
+        self.count = len(self._starts) - 1
 
-    def times(self, rows: Array, matrices: Array, out: Array | None = None) -> Array:
-        """Each cell's row (cells in `order`, n) times its group's matrix (groups, n, m)."""
-        _, inner, width = matrices.shape
-        out = np.empty((len(rows), width), matrices.dtype) if out is None else out
-        for groups, cells in self._runs:
-            shape = (groups.stop - groups.start, (cells.stop - cells.start) // (groups.stop - groups.start))
-            np.matmul(rows[cells].reshape(*shape, inner), matrices[groups], out=out[cells].reshape(*shape, width))
-        return out
-
-
-def _inverse(permutation: Array) -> Array:
-    inverse = np.empty_like(permutation)
-    inverse[permutation] = np.arange(len(permutation))
-    return inverse
+    def product(self, matrices: Array, read: Array, written: Array) -> GroupedProduct:
+        """With a matrix for each group. The rows that each cell reads and writes are in `order`."""
+        return GroupedProduct(matrices, self._starts, read, written)

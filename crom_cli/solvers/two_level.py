@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from crom_cli.arrays import Array
-from crom_cli.solvers.batched_inverse import inverses
-from crom_cli.solvers.face_graph import Colour, FaceGraph, Meeting
+from crom_cli.kernels.dense import GroupedProduct, invert
+from crom_cli.solvers.face_graph import Colour, FaceGraph
 from crom_cli.solvers.grouping import Groups
 from crom_cli.solvers.mumps import BlockSolver
 
@@ -38,9 +38,8 @@ class Slots(NamedTuple):
 
 class _Smoother(NamedTuple):
     colour: Colour
-    meeting: Meeting
-    columns: Array  # of the elements, for this colour's sides: (groups, slots of a cell, 2 × slots)
-    inverses: Array  # (owned faces, slots, slots)
+    terms: GroupedProduct  # λ to its terms in this colour's equations
+    inverses: GroupedProduct  # of each owned face's own block
 
 
 class TwoLevelSolver:
@@ -66,13 +65,14 @@ class TwoLevelSolver:
         self._assemble(elements)
         if self.is_exact:
             return
-        graph, sides = self._graph, self._graph.faces.shape[1]
-        self._faces = graph.faces[groups.order]
-        on_cell = sides * self._width
+        faces = self._graph.faces[groups.order].astype(np.int32)
+        sides, on_cell = faces.shape[1], faces.shape[1] * self._width
         by_side = elements[:, :on_cell, :on_cell].reshape(groups.count, on_cell, sides, self._width)
-        self._coarse_columns = by_side[..., : self._leading].reshape(groups.count, on_cell, sides * self._leading)
-        self._meeting = Meeting(self._faces, slice(0, graph.size))
-        self._smoothers = [self._smoother(colour, by_side) for colour in graph.colours]
+        columns = np.ascontiguousarray(by_side[..., : self._leading]).reshape(
+            groups.count, on_cell, sides * self._leading
+        )
+        self._coarse_terms = groups.product(columns, faces, faces)
+        self._smoothers = [self._smoother(colour, by_side, faces) for colour in self._graph.colours]
 
     def _assemble(self, elements: Array) -> None:
         """Give MUMPS the coarse matrix, with 1 on the diagonal for each slot that is not an unknown."""
@@ -98,35 +98,41 @@ class TwoLevelSolver:
             self.mumps.add(graph.block[graph.owned[part], None], self._is_unused[part, :, None] * np.eye(self._block))
         self.mumps.assemble()
 
-    def _smoother(self, colour: Colour, by_side: Array) -> _Smoother:
-        groups, width = self._groups, self._width
-        meeting = Meeting(self._faces[:, colour.sides], colour.rows)
-        own = [by_side[:, side * width : (side + 1) * width, side] for side in colour.sides]
-        of_cell = np.append(groups.of_cell[groups.order], groups.count)
-        blocks = np.empty((meeting.places.shape[1], width, width), by_side.dtype)
-        hands = [np.concatenate([item, np.zeros((1, width, width), item.dtype)]) for item in own]
-        for part in _parts(len(blocks), width**2):
-            first, second = (hand[of_cell[at[part] // 2]] for hand, at in zip(hands, meeting.places, strict=True))
-            np.add(first, second, out=blocks[part])
+    def _smoother(self, colour: Colour, by_side: Array, faces: Array) -> _Smoother:
+        """by_side: the elements, as (groups, slots of a cell, sides, slots). faces: the cells', group by group."""
+        groups, width, count = self._groups, self._width, colour.rows.stop - colour.rows.start
+        rows = faces[:, colour.sides] - colour.rows.start
+        rows[rows >= count] = -1
+        blocks, of_cell = np.zeros((count, width, width), by_side.dtype), groups.of_cell[groups.order]
+        for on_side, side in zip(rows.T, range(colour.sides.start, colour.sides.stop), strict=True):
+            cells = np.flatnonzero(on_side >= 0)
+            for part in _parts(len(cells), width**2):
+                blocks[on_side[cells[part]]] += by_side[of_cell[cells[part]], side * width : (side + 1) * width, side]
         colour.halo.add_up(blocks)
-        is_smoothed = self._slots.is_smoothed[colour.owned]
-        blocks = blocks[: len(is_smoothed)]
+        held = np.nonzero(~self._slots.is_smoothed[colour.owned])
+        blocks = blocks[: colour.owned.stop - colour.owned.start]
+        blocks[held] = blocks[held[0], :, held[1]] = 0
+        blocks[*held, held[1]] = 1
         with self._graph.ranks.failing_together(np.linalg.LinAlgError):
-            for part in _parts(len(blocks), width**2):
-                mask = is_smoothed[part, :, None] & is_smoothed[part, None]
-                blocks[part] = inverses(np.where(mask, blocks[part], np.eye(width, dtype=blocks.dtype))) * mask
+            invert(blocks)[*held, held[1]] = 0
+        each = np.arange(len(blocks) + 1, dtype=np.int32)
         columns = by_side[:, :, colour.sides].reshape(groups.count, by_side.shape[1], 2 * width)
-        return _Smoother(colour, meeting, np.ascontiguousarray(columns), blocks)
+        return _Smoother(
+            colour, groups.product(columns, faces, rows), GroupedProduct(blocks, each, *[each[:-1, None]] * 2)
+        )
 
-    def solve(self, rhs: Array, constraints: Array) -> tuple[Array, Array]:
-        """λ, with its ghosts, and p. `rhs` is (local faces, slots), and `constraints` (own cells, multipliers)."""
-        graph, values, leading = self._graph, np.zeros_like(rhs), slice(self._leading)
+    def solve(self, rhs: Array, constraints: Array, values: Array, multipliers: Array) -> None:
+        """Find λ with its ghosts, and p. Both start as zeros, and have the shapes of their right-hand sides.
+
+        rhs: (local faces, slots), zero on ghosts. constraints: (own cells, multipliers).
+        """
+        graph, leading = self._graph, slice(self._leading)
         coarse = np.zeros((graph.size, self._block), rhs.dtype)
         coarse[self._hosts] = constraints[self._stored]
         if not self.is_exact:
             for number, smoother in enumerate(self._smoothers * self._sweeps):
                 self._smooth(smoother, values, rhs, is_zero=not number)
-            coarse[:, leading] = -self._terms(values, self._coarse_columns, self._meeting)
+            self._coarse_terms.add(values, coarse[:, leading], sign=-1)
         graph.add_up(coarse)
         coarse[:, leading] += rhs[:, leading]
         found = self.mumps.solve(np.where(self._is_unused, 0, coarse[graph.owned]).ravel())
@@ -136,27 +142,16 @@ class TwoLevelSolver:
         values[:, leading] += coarse[:, leading]
         for smoother in self._smoothers * self._sweeps:
             self._smooth(smoother, values, rhs)
-        multipliers = np.zeros_like(constraints)
         multipliers[self._stored] = coarse[self._hosts]
-        return values, multipliers
 
     def _smooth(self, smoother: _Smoother, values: Array, rhs: Array, is_zero: bool = False) -> None:
         colour = smoother.colour
-        left = rhs[colour.owned]
+        left = rhs[colour.rows].copy()
         if not is_zero:
-            terms = self._terms(values, smoother.columns, smoother.meeting)
-            colour.halo.add_up(terms)
-            left = np.subtract(left, terms[: len(left)], out=terms[: len(left)])
-        values[colour.owned] += (left[:, None] @ smoother.inverses)[:, 0]
+            smoother.terms.add(values, left, sign=-1)
+            colour.halo.add_up(left)
+        smoother.inverses.add(left, values[colour.owned])
         colour.halo.fill(values[colour.rows])
-
-    def _terms(self, values: Array, columns: Array, meeting: Meeting) -> Array:
-        """This rank's part of λ S, in some of the elements' columns."""
-        cells, on_cell, count = len(self._faces), *columns.shape[1:]
-        terms = meeting.blank(count // meeting.sides, values.dtype.type)
-        of_cells = values.take(self._faces, axis=0).reshape(cells, on_cell)
-        self._groups.times(of_cells, columns, out=terms[:-1].reshape(cells, count))
-        return meeting.sum(terms)
 
 
 def _parts(count: int, entries: int) -> list[slice]:

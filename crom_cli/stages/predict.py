@@ -78,7 +78,7 @@ def _answer(
             mesh_error = mesh_error_of_prediction(solver, found)
         except (InputError, ComputationError) as failure:  # which must not cost the prediction
             case = replace(case, warnings=[*case.warnings, f"there is no mesh_error: {failure}"])
-    return result_of(model.settings, case, solution, model.modes(level), cost, findings, mesh_error)
+    return result_of(model.settings, case, solution, model.stored_modes(level), cost, findings, mesh_error)
 
 
 def _solve(solver: ReducedSolver, case: PosedCase, cost: Cost, untrained: list[str]) -> Share:

@@ -18,7 +18,7 @@ def test_tensor_and_full_quadrature_are_the_projected_advection(built):
     states, fields = np.random.default_rng(0).standard_normal((3, len(modes))), full.fields(modes)
     exact = full.residual(states @ modes) @ modes.T
     for advection in (
-        TensorAdvection.unpacked(advection_tensor(full.quadrature.weights, fields[0], fields[1:])),
+        TensorAdvection(advection_tensor(full.quadrature.weights, fields[0], fields[1:])),
         EqpAdvection(full.quadrature.weights, fields),
         built.components(CONFIGURED, "tensor")[0].advection,
     ):

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from crom_cli.arrays import Array
 from crom_cli.fem.space import Located
-from crom_cli.physics.flow.fields import Unknowns, point_values
+from crom_cli.physics.flow.fields import Unknowns
 from crom_cli.physics.flow.taylor_hood import TaylorHood
 
 
@@ -48,11 +50,14 @@ class Modes(NodalBasis):
         )
 
     def sample(self, at: Located, coefficients: Array) -> Array:
-        if len(coefficients) < len(self.velocity) / 3:  # cheaper than evaluating every mode
-            return super().sample(at, coefficients)
-        own, shape = self.unknowns, (len(coefficients), *at.reference.shape)
-        velocity = self.space.velocity_at(at, self.velocity).reshape(own.velocity_size, -1)
-        return point_values(
-            (coefficients[:, own.velocity] @ velocity).reshape(shape),
-            coefficients[:, own.pressure] @ self.space.pressure_at(at, self.pressure),
-        )
+        own, space = self.unknowns, self.space
+        weights = coefficients.T
+        fields = ((space.velocity, self.velocity, own.velocity), (space.pressure, self.pressure, own.pressure))
+        found = []
+        for part, modes, rows in fields:
+            if len(coefficients) < len(modes):  # cheaper than evaluating every mode
+                values = part.evaluate(at, (modes.T @ weights[rows]).reshape(part.size, -1))
+            else:
+                values = part.evaluate(at, modes.T.reshape(part.size, -1)).reshape(-1, len(modes)) @ weights[rows]
+            found.append(values.reshape(len(at.simplices), len(modes.T) // part.size, len(coefficients)))
+        return np.concatenate(found, axis=1).transpose(2, 0, 1)

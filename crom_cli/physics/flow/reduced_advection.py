@@ -4,17 +4,16 @@ from abc import ABC, abstractmethod
 from functools import cached_property, reduce
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from crom_cli.arrays import Array
-
-_PRODUCTS_AT_ONCE = 100_000  # few enough to stay in the cache
+from crom_cli.kernels.dense import tensor_residuals, tensor_slopes
 
 
 class ReducedAdvection(ABC):
     """It works in the precision of its arrays."""
 
     size: int
+    dtype: type
 
     @abstractmethod
     def residual(self, velocities: Array) -> Array: ...
@@ -36,51 +35,25 @@ class ReducedAdvection(ABC):
 
 
 class TensorAdvection(ReducedAdvection):
-    def __init__(self, tensor: Array) -> None:
-        """Entry (j, k, i) is ∫ φi·(φj·∇φk + φk·∇φj)."""
-        self._tensor, self.size = tensor, len(tensor)
+    """Row (k, j ≤ k), column i holds ∫ φi·(φj·∇φk + φk·∇φj), with the rows in the order of k, then j.
 
-    @classmethod
-    def unpacked(cls, packed: Array, dtype: type = float) -> "TensorAdvection":
-        """From the rows (k, j ≤ k) in the order of k, then j. The tensor of a smaller basis is their leading block."""
-        modes = np.arange(packed.shape[1])
-        high, low = np.maximum.outer(modes, modes), np.minimum.outer(modes, modes)
-        return cls(packed.astype(dtype, copy=False).take(high * (high + 1) // 2 + low, axis=0))
+    Packed so, the tensor of a smaller nested basis is a leading block.
+    """
 
-    def in_basis(self, basis: Array) -> "TensorAdvection":
-        basis, size = basis.astype(self._tensor.dtype), self.size
-        tensor = (basis.T @ (self._tensor @ basis)).reshape(size, -1)
-        return TensorAdvection((basis.T @ tensor).reshape(size, size, size))
-
-    @cached_property
-    def _by_shift(self) -> Array:
-        """The pairs (j, j + s) around a circle, for s up to half of it: u times a window on (u, u) forms them."""
-        size, modes = self.size, np.arange(self.size)
-        pairs = size * modes + (modes + np.arange(size // 2 + 1)[:, None]) % size
-        rows = self._tensor.reshape(-1, size).take(pairs, axis=0)
-        rows[0] /= 2
-        if size % 2 == 0:  # these pairs come twice
-            rows[-1] /= 2
-        return rows
+    def __init__(self, packed: Array, dtype: type = float) -> None:
+        self.packed: Array = np.ascontiguousarray(packed, dtype)
+        self.size, self.dtype = packed.shape[1], self.packed.dtype.type
 
     def residual(self, velocities: Array) -> Array:
-        cells, size, shifts = len(velocities), self.size, len(self._by_shift)
-        twice = np.empty((2, size, cells), self._by_shift.dtype)
-        twice[0] = velocities.T
-        twice[1] = twice[0]
-        windows = as_strided(twice, (shifts, size * cells), twice.strides[1:])
-        # BLAS has a faster kernel for products of under a million terms.
-        step = max(1, 1_000_000 // (size**2 * cells) or 3 * _PRODUCTS_AT_ONCE // (size * cells))
-        products, total = np.empty((min(step, shifts), size * cells), twice.dtype), np.zeros((cells, size), twice.dtype)
-        for start in range(0, shifts, step):
-            part = slice(start, start + step)
-            pairs = np.multiply(windows[part], windows[0], out=products[: len(windows[part])]).reshape(-1, cells)
-            total += pairs.T @ self._by_shift[part].reshape(-1, size)
-        return total
+        return tensor_residuals(self.packed, velocities)
 
     def slopes(self, velocities: Array) -> Array:
-        products = velocities.astype(self._tensor.dtype) @ self._tensor.reshape(self.size, -1)
-        return np.asarray(products).reshape(len(velocities), self.size, self.size)
+        return tensor_slopes(self.packed, velocities)
+
+    def in_basis(self, basis: Array) -> "TensorAdvection":
+        basis = basis.astype(self.dtype)
+        tensor = basis.T @ tensor_slopes(self.packed @ basis, basis.T)
+        return TensorAdvection(tensor[np.tril_indices(self.size)], self.dtype)
 
 
 class EqpAdvection(ReducedAdvection):
@@ -89,7 +62,7 @@ class EqpAdvection(ReducedAdvection):
     def __init__(self, weights: Array, fields: Array, dtype: type = np.float64) -> None:
         """`fields` holds the modes φ and then their d derivatives, at the points: (1 + d, points, d, modes)."""
         self._fields: Array = np.ascontiguousarray(fields, dtype)
-        self._weights, (self._dimension, self.size) = weights, fields.shape[2:]
+        self._weights, (self._dimension, self.size), self.dtype = weights, fields.shape[2:], self._fields.dtype.type
         self._test: Array = (weights[:, None, None] * fields[0]).reshape(-1, self.size).astype(dtype)
         self._repeated = [[axis] * self._dimension for axis in range(self._dimension)]
 
@@ -111,7 +84,7 @@ class EqpAdvection(ReducedAdvection):
         return factors.reshape(-1, 2 * self._dimension, self.size)
 
     def in_basis(self, basis: Array) -> "EqpAdvection":
-        return EqpAdvection(self._weights, self._fields @ basis.astype(self._fields.dtype), self._fields.dtype.type)
+        return EqpAdvection(self._weights, self._fields @ basis.astype(self._fields.dtype), self.dtype)
 
     def slopes(self, velocities: Array) -> Array:
         u, *slopes = self._evaluate(velocities)

@@ -1,0 +1,1 @@
+"""The few loops that NumPy cannot run at speed, in C."""
