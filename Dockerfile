@@ -10,6 +10,7 @@ COPY pyproject.toml README.md /opt/crom/source/
 COPY crom_cli /opt/crom/source/crom_cli
 COPY configs /opt/crom/source/configs
 RUN /opt/crom/venv/bin/pip install --no-cache-dir --no-deps --no-build-isolation /opt/crom/source \
+    && /opt/crom/venv/bin/python -m crom_cli.kernels.compiler \
     && install -d -m 1777 /work
 
 # Any user id can run it, with or without a home: compiled kernels and font lists go to /tmp.

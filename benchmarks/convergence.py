@@ -1,21 +1,42 @@
-"""How often Newton's method converges on random arrays, with inflow components up to 1.5.
+"""How often the solve converges on random arrays, with inflow components up to 1.5.
 
 A quarter of the cases have near-axial inflow, a quarter are nearly empty, and a quarter are both.
 """
 
 import logging
 import sys
-from collections import Counter
-from typing import Any
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from benchmarks.measuring import conclude, table
+from benchmarks.measuring import CASES, conclude, table
 from benchmarks.versions import Version
-from crom_cli.api import ComputationError, load
+from crom_cli.config.document import Document
+from crom_cli.config.load import CaseFile
+from crom_cli.errors import ComputationError
+from crom_cli.inputs import resolve_built
+from crom_cli.output.distance import distance_between, percentages
+from crom_cli.physics.flow.fields import FIELDS
+from crom_cli.simulation.attempts import Cost
+from crom_cli.simulation.built_model import BuiltModel
+from crom_cli.simulation.posed_case import pose
+from crom_cli.simulation.reduced_order import REDUCED_TOLERANCE, ReducedSolver
+from crom_cli.solvers.ranks import petsc
 
 KINDS = ("general", "near-axial", "nearly empty", "near-axial and nearly empty")
+
+
+class Trial(NamedTuple):
+    """The default solve of one case, against the direct solver at a tenth of the tolerance."""
+
+    outflow: str
+    fell_back: bool
+    speed_up: float
+    gaps: dict[str, float]
 
 
 def random_case(size: int, number: int, seed: int, components: list[str]) -> dict[str, Any]:
@@ -25,8 +46,8 @@ def random_case(size: int, number: int, seed: int, components: list[str]) -> dic
         velocity[np.abs(velocity).argmin()] *= 0.03
     filled = random.uniform(0.02, 0.15) if "empty" in kind else 1 - 1 / len(components)
     weights = dict.fromkeys(components, filled / (len(components) - 1)) | {"empty": 1 - filled}
-    layout = {"random": {"size": [size, size], "seed": random.integers(2**31), "weights": weights}}
-    return {"layout": layout, "inflow": {"velocity": velocity}}
+    layout = {"random": {"size": [size, size], "seed": int(random.integers(2**31)), "weights": weights}}
+    return {"layout": layout, "inflow": {"velocity": velocity.tolist()}}
 
 
 @click.command()
@@ -41,31 +62,53 @@ def random_case(size: int, number: int, seed: int, components: list[str]) -> dic
 )
 @click.option("--seed", default=0, show_default=True)
 def main(name: str, sizes: tuple[tuple[int, int], ...], seed: int) -> None:
-    """How often Newton's method converges on random arrays."""
+    """How often the solve converges on random arrays, and how near it comes to the direct solver's answer."""
     logging.disable(logging.WARNING)
-    model, rows, failures = load(Version.of().rom(name)), [], 0
-    for size, count in sizes:
-        outcomes: Counter[tuple[str, str]] = Counter()
-        steps: Counter[str] = Counter()
-        for number in range(count):
-            kind = KINDS[number % 4]
-            try:
-                report = model.predict(random_case(size, number, seed, model.components)).report
-                outcomes[kind, report["backflow"]] += 1
-                steps[kind] = max(steps[kind], report["newton_iterations"])
-                print(size, number, kind, report["backflow"], report["newton_iterations"], file=sys.stderr)
-            except ComputationError as error:
-                outcomes[kind, "failed"] += 1
-                failures += 1
-                print(size, number, kind, error, file=sys.stderr)
-        rows += [
-            [
-                f"{size}×{size}",
-                kind,
-                *(str(outcomes[kind, end]) for end in ("free", "stable", "failed")),
-                str(steps[kind]),
-            ]
-            for kind in KINDS
+    inputs, model = resolve_built(Version.of().rom(name))
+    found: dict[tuple[str, str], list[Trial]] = defaultdict(list)
+    petsc()
+    with threadpool_limits(1):
+        for size, count in sizes:
+            for number in range(count):
+                case = inputs.case(Document(random_case(size, number, seed, model.names), "the case", Path()))
+                found[f"{size}×{size}", KINDS[number % 4]].append(trial := _trial(model, case))
+                print(size, number, *trial, file=sys.stderr)
+        if name == "standard":
+            found["64×64", "`hard-64x64`"].append(_trial(model, inputs.case(CASES / "hard-64x64.yaml")))
+
+    rows = [
+        [
+            *key,
+            *(str(sum(item.outflow == end for item in trials)) for end in ("plain", "stable", "failed")),
+            str(sum(item.fell_back for item in trials)),
+            f"{np.median([item.speed_up for item in trials]):.1f}",
+            *(f"{max(item.gaps[field] for item in trials):.0e}" for field in FIELDS),
         ]
-    print(table(["array", "cases", "plain outflow", "backflow-stable", "failed", "most Newton steps"], rows))
-    conclude({"every case converged": failures == 0})
+        for key, trials in found.items()
+    ]
+    header = ["array", "cases", "plain outflow", "stable", "failed", "fell back on direct", "median speed-up"]
+    print(table([*header, *(f"largest {field} gap" for field in FIELDS)], rows))
+    trials = [item for group in found.values() for item in group]
+    worst = {field: max(item.gaps[field] for item in trials) for field in FIELDS}
+    conclude(
+        {
+            f"all {len(trials)} cases converged": all(item.outflow != "failed" for item in trials),
+            f"each is within 0.05% of the direct solver's answer: {percentages(worst)}": max(worst.values()) <= 5e-4,
+            "the stopping test bounds the velocity's error": worst["velocity"] <= REDUCED_TOLERANCE,
+        }
+    )
+
+
+def _trial(model: BuiltModel, case: CaseFile) -> Trial:
+    problem, costs = pose(case, model.settings, model.spaces).problem, (Cost(), Cost())
+    direct = {"linear_solver": "direct", "tolerance": REDUCED_TOLERANCE / 10}
+    solvers = (ReducedSolver(model, model.settings.solver.model_copy(update=changes)) for changes in ({}, direct))
+    try:
+        own, exact = (
+            solver.solve_case(problem, cost, True).whole() for solver, cost in zip(solvers, costs, strict=True)
+        )
+    except ComputationError as error:
+        print(error, file=sys.stderr)
+        return Trial("failed", False, np.nan, dict.fromkeys(FIELDS, np.inf))
+    outflow = "stable" if own.problem.stable_backflow else "plain"
+    return Trial(outflow, costs[0].is_direct, costs[1].seconds / costs[0].seconds, distance_between(exact, own).total)

@@ -12,6 +12,7 @@ import click
 import numpy as np
 
 from benchmarks.measuring import CASES, HEADLINE_CASE, Measured, conclude, measure, probe_values, relative_gap, table
+from benchmarks.plain_firedrake import FASTEST_ORDERING
 from benchmarks.versions import Version
 from crom_cli.artifacts.component_cache import ComponentCache
 from crom_cli.artifacts.mesh_groups import read_discretisation
@@ -64,9 +65,16 @@ def _errors(folder: Path) -> tuple[float, ...]:
 
 @click.command()
 @click.argument("models", nargs=-1)
-@click.option("--ordering", default="scotch", show_default=True, help="Of the plain solve.")
-@click.option("--repeats", default=5, show_default=True, help="Of each condensed run, whose median counts.")
-def main(models: tuple[str, ...], ordering: str, repeats: int) -> None:
+@click.option(
+    "--ordering",
+    "orderings",
+    multiple=True,
+    default=[FASTEST_ORDERING],
+    show_default=True,
+    help="Of the plain solve. If several are given, the fastest counts.",
+)
+@click.option("--repeats", default=9, show_default=True, help="Of each condensed run, whose median counts.")
+def main(models: tuple[str, ...], orderings: tuple[str, ...], repeats: int) -> None:
     """Every solver on array-16x16. MODELS are shipped ones with the same components: standard and paper by default."""
     checkout, models = Version.of(), models or ("standard", "paper")
     trained, config = {model: checkout.trained(model) for model in models}, checkout.config(models[0])
@@ -78,7 +86,8 @@ def main(models: tuple[str, ...], ordering: str, repeats: int) -> None:
                 "predict", *trained[model], case, *options, "-q", "--json", "-o", folder / "prediction.h5"
             )
 
-        plain = Entry([measure(*baseline, config, HEADLINE_CASE, "--ordering", ordering)])
+        by_ordering = [measure(*baseline, config, HEADLINE_CASE, "--ordering", name) for name in orderings]
+        plain = Entry([min(by_ordering, key=lambda run: run.solve_seconds)])
         full = Entry([checkout.crom("solve", config, HEADLINE_CASE, "--json", "--workdir", folder)])
         entries = {"plain Firedrake": plain, "full order": full}
         for model, coupling, advection in product(models, ("condensed", "penalty"), ("tensor", "eqp")):
@@ -87,9 +96,14 @@ def main(models: tuple[str, ...], ordering: str, repeats: int) -> None:
                 predict(model, HEADLINE_CASE, "--coupling", coupling, "--advection", advection) for _ in range(count)
             ]
             entries[f"{model}, {coupling}, {advection}"] = Entry(runs, _errors(folder))
+        for model in models:
+            runs = [predict(model, HEADLINE_CASE, "--linear-solver", "direct") for _ in range(repeats)]
+            entries[f"{model}, condensed, tensor, direct"] = Entry(runs, _errors(folder))
         hard = predict("standard", CASES / "hard-64x64.yaml") if "standard" in models else None
 
     print(table(_HEADER, ([name, *entry.cells(plain, full)] for name, entry in entries.items())))
+    for run in by_ordering:
+        print(f"plain Firedrake, ordered by {run.report['ordering']}: {run.solve_seconds:.3g} s")
     independent = json.loads(HEADLINE_CASE.with_suffix(".json").read_text())
     for name in ("plain Firedrake", "full order"):
         run = entries[name].runs[0]
@@ -107,11 +121,12 @@ def _targets(entries: dict[str, Entry], hard: Measured | None) -> dict[str, bool
     plain = entries["plain Firedrake"].solve
     targets = {"the full-order model is no slower than plain Firedrake": entries["full order"].solve <= plain}
     if hard:
-        fast = entries["standard, condensed, tensor"]
+        fast, megabytes = entries["standard, condensed, tensor"], Version.of().rom("standard").stat().st_size / 1e6
         targets |= {
-            f"standard: solve {plain / fast.solve:.0f}× plain, at least 150×": plain / fast.solve >= 150,
+            f"standard: rom.h5 has {megabytes:.0f} MB, under 80": megabytes < 80,
+            f"standard: solve {plain / fast.solve:.0f}× plain, over 500×": plain / fast.solve > 500,
             f"standard: whole command {plain / fast.whole:.0f}× plain, at least 50×": plain / fast.whole >= 50,
-            "standard: both errors under 1%": max(fast.errors) < 0.01,
+            "standard: both errors at most 0.5%": max(fast.errors) <= 0.005,
             "hard-64x64 takes under half a plain solve and under 2 GB": hard.seconds <= plain / 2
             and hard.gigabytes < 2,
         }

@@ -1,7 +1,8 @@
-"""Where a condensed solve's time goes, and how near its kernels come to this machine's matrix-multiply rate."""
+"""Where a prediction's time goes, and how near its kernels come to this machine's matrix-multiply rate."""
 
+import logging
 import time
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -11,40 +12,62 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measuring import HEADLINE_CASE, table
 from benchmarks.versions import Version
+from benchmarks.walled_devices import open_array
 from crom_cli.api import load
 from crom_cli.arrays import Array
-from crom_cli.assembly.cell_elimination import CellElimination, CellInterior
+from crom_cli.assembly import cell_equations, shared_jacobians
+from crom_cli.assembly.condensed import CondensedSystem
+from crom_cli.kernels.dense import GroupedProduct
 from crom_cli.physics.flow.reduced_advection import TensorAdvection
+from crom_cli.solvers import anderson, two_level
 from crom_cli.solvers.mumps import BlockSolver
 
-REPEATS = 5
-seconds: dict[str, float] = defaultdict(float)
-flops: dict[str, float] = defaultdict(float)
+_LARGE = 128
 
 
-def instrument(owner: type, method: str, name: str, count_flops: Callable[..., float] = lambda *_: 0) -> None:
-    original = getattr(owner, method)
+class Profile:
+    """A part's time leaves out that of the parts which it calls."""
 
-    def timed(self: object, *arguments: Any) -> Any:
-        start = time.perf_counter()
-        result = original(self, *arguments)
-        seconds[name] += time.perf_counter() - start
-        flops[name] += count_flops(self, *arguments)
-        return result
+    def __init__(self) -> None:
+        self.seconds: Counter[str] = Counter()
+        self.flops: Counter[str] = Counter()
+        self._inner = [0.0]
 
-    setattr(owner, method, timed)
+    def watch(self, owner: object, function: str, part: str, count_flops: Callable[..., float] = lambda *_: 0) -> None:
+        original = getattr(owner, function)
+
+        def timed(*arguments: Any, **options: Any) -> Any:
+            self._inner.append(0.0)
+            start = time.perf_counter()
+            result = original(*arguments, **options)
+            spent = time.perf_counter() - start
+            self.seconds.update({part: spent - self._inner.pop()})
+            self.flops.update({part: count_flops(*arguments)})
+            self._inner[-1] += spent
+            return result
+
+        setattr(owner, function, timed)
+
+    def columns(self, solve: Callable[[], float], repeats: int, peak: float) -> dict[str, list[str]]:
+        self.seconds.clear()
+        self.flops.clear()
+        total = sum(solve() for _ in range(repeats))
+        found = {}
+        for part, spent in [*self.seconds.most_common(), ("all else", total - self.seconds.total())]:
+            rate = f"{self.flops[part] / spent / peak:.0%}" if self.flops[part] else ""
+            found[part] = [f"{spent / total:.0%}", rate]
+        return found | {"the solve": [f"{total / repeats:.3g} s", ""]}
 
 
-def elimination_flops(cell: CellElimination, jacobians: Array) -> int:
-    size, slots, free = jacobians.shape[1], cell.outflows.shape[1], cell.interior.free
-    products = size * cell.tied + free**2 + cell.tied * free + slots * size
-    return 2 * len(jacobians) * (free**3 + slots * products)
+def _elimination_flops(cell: cell_equations.CellEquations, slopes: Array, _: object) -> int:
+    faces, tied, free = cell.shape.on_faces, cell.interior.tied, cell.interior.free
+    return 2 * len(slopes) * faces * ((tied + free) * (tied + faces) + free * (tied + free))
 
 
 def matrix_multiply_rate() -> float:
     matrix, times = np.ones((1500, 1500), np.float32), []
     with threadpool_limits(1):
-        for _ in range(REPEATS):
+        for _ in range(10):
             start = time.perf_counter()
             matrix @ matrix
             times.append(time.perf_counter() - start)
@@ -54,28 +77,27 @@ def matrix_multiply_rate() -> float:
 @click.command()
 @click.option("--model", "name", default="standard", show_default=True)
 def main(name: str) -> None:
-    """Where the time of a condensed solve goes."""
-    model, case = load(Version.of().rom(name)), HEADLINE_CASE
-    model.predict(case)
-    instrument(BlockSolver, "factorise", "MUMPS: order and factorise", lambda solver: solver.flops)
-    instrument(BlockSolver, "solve", "MUMPS: triangular solves")
-    instrument(BlockSolver, "add", "skeleton assembly")
-    instrument(
-        TensorAdvection, "residual", "advection residuals", lambda term, u: len(u) * term.size**2 * (term.size + 1)
-    )
-    instrument(
-        CellInterior,
-        "jacobians",
-        "advection Jacobians",
-        lambda _, u, strength: 2 * len(u) * u.shape[1] ** 3 * bool(strength),
-    )
-    instrument(CellElimination, "eliminate", "cell elimination", elimination_flops)
-    for method in ("forward", "backward", "residual"):
-        instrument(CellElimination, method, "cells: substitution and linear residuals")
-    total = sum(model.predict(case).report["seconds"]["solve"] for _ in range(REPEATS))
-    seconds["all else"] = total - sum(seconds.values())
-    peak, rows = matrix_multiply_rate(), []
-    for name, spent in sorted(seconds.items(), key=lambda item: -item[1]):
-        rate = [f"{flops[name] / spent / 1e9:.1f}", f"{flops[name] / spent / peak:.0%}"] if flops[name] else ["", ""]
-        rows.append([name, f"{1000 * spent / REPEATS:.0f}", f"{spent / total:.0%}", *rate])
-    print(table(["part", "ms", "share", "Gflop/s", f"of the matrix multiply's {peak / 1e9:.0f}"], rows))
+    """Where the time of a condensed solve goes, on a small array and a large one."""
+    logging.disable(logging.WARNING)
+    model, profile, peak = load(Version.of().rom(name)), Profile(), matrix_multiply_rate()
+    model.predict(HEADLINE_CASE)
+    watch = profile.watch
+    watch(TensorAdvection, "residual", "advection", lambda term, u: len(u) * term.size**2 * (term.size + 1))
+    watch(TensorAdvection, "slopes", "advection's Jacobians", lambda term, u: 2 * len(u) * term.size**3)
+    watch(CondensedSystem, "residual", "linear terms of the residual")
+    watch(GroupedProduct, "add", "sweeps and substitution", lambda product, *_: product.flops)
+    watch(cell_equations.CellEquations, "eliminate", "cell elimination", _elimination_flops)
+    for module in (cell_equations, two_level):
+        watch(module, "invert", "small inverses", lambda stack: 2 * stack.size * stack.shape[-1])
+    watch(BlockSolver, "factorise", "MUMPS: order and factorise", lambda solver: solver.flops)
+    watch(BlockSolver, "solve", "MUMPS: triangular solves")
+    watch(anderson._History, "advanced", "Anderson mixing")
+    watch(shared_jacobians, "k_means", "setting up and grouping")
+    watch(two_level.TwoLevelSolver, "prepare", "setting up and grouping")
+    watch(CondensedSystem, "__init__", "setting up and grouping")
+
+    small = profile.columns(lambda: model.predict(HEADLINE_CASE).report["seconds"]["solve"], 20, peak)
+    large = profile.columns(lambda: model.predict(open_array(_LARGE)).report["seconds"]["solve"], 1, peak)
+    header = ["part", "16×16: share", "rate", f"{_LARGE}×{_LARGE}: share", "rate"]
+    print(table(header, ([part, *figures, *large[part]] for part, figures in small.items())))
+    print(f"a rate is over that of large matrix products in single precision, {peak / 1e9:.0f} Gflop/s")

@@ -65,5 +65,7 @@ def main(model: str) -> None:
     targets = {}
     for stage, (small, large) in runs.items():
         ratio = large.seconds / small.seconds
-        targets[f"{stage}: {ratio:.1f} times as long, at most 10, in under 4 GB"] = ratio <= 10 and large.gigabytes < 4
+        targets[f"{stage}: {ratio:.1f} times as long, at most 10, in under 1.5 GB"] = (
+            ratio <= 10 and large.gigabytes < 1.5
+        )
     conclude(targets)

@@ -12,7 +12,8 @@ from benchmarks.versions import Version
 _RUNS = (
     ("predict", 32),
     ("predict", 64),
-    ("predict", 96),
+    ("predict", 192),
+    ("predict --linear-solver direct", 48),
     ("predict --estimate", 32),
     ("predict --mesh-error", 8),
     ("predict --mesh-error", 32),

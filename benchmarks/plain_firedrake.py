@@ -26,6 +26,8 @@ from crom_cli.solvers.mumps import ORDERINGS, ordering_used
 from crom_cli.solvers.ranks import start_firedrake
 from crom_cli.topology import SQUARE
 
+FASTEST_ORDERING = "pord"  # of those in Debian's MUMPS; `headline --ordering` compares them
+
 
 def glued(meshes: Sequence[CellMesh], layout: Array) -> CellMesh:
     vertices, triangles, midpoints, count = [], [], [], 0
@@ -82,7 +84,12 @@ def newton_solver(
 @click.command()
 @click.argument("model_path", metavar="MODEL", type=FILE)
 @click.argument("case_path", metavar="CASE", type=FILE)
-@click.option("--ordering", type=click.Choice(list(ORDERINGS)), default="scotch", show_default=True)
+@click.option(
+    "--ordering",
+    type=click.Choice([name for name in ORDERINGS if name != "given"]),
+    default=FASTEST_ORDERING,
+    show_default=True,
+)
 def main(model_path: Path, case_path: Path, ordering: str) -> None:
     """The baseline alone, as JSON. CASE has a uniform 'inflow' and no solid cells."""
     start_firedrake()
@@ -98,14 +105,16 @@ def main(model_path: Path, case_path: Path, ordering: str) -> None:
         solver = make_solver()
         solver.solve()
         seconds = time.perf_counter() - start
-    probes = np.array(case.settings.probes).reshape(-1, 2) / model.settings.cell_width
     factor = solver.snes.ksp.pc.getFactorMatrix()
+    if ordering not in ("auto", used := ordering_used(factor)):
+        raise click.UsageError(f"this MUMPS was built without the ordering '{ordering}', and took '{used}'")
+    probes = np.array(case.settings.probes).reshape(-1, 2) / model.settings.cell_width
     report = {
         "seconds": {"solve": seconds},
         "unknowns": state.function_space().dim(),
         "newton_iterations": solver.snes.getIterationNumber(),
         "factorisation_gflop": factor.getMumpsRinfog(3) / 1e9,
-        "ordering": ordering_used(factor),
+        "ordering": used,
         "probes": probe_rows(state, probes),
     }
     print(json.dumps(report))

@@ -1,58 +1,103 @@
-"""Time and memory of `crom predict` against array size, with fitted exponents; and the same on two MPI ranks."""
+"""Time and memory of `crom predict` against array size, with fitted exponents; in devices; and on two MPI ranks."""
 
 import os
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
+import yaml
 
 from benchmarks.measuring import Measured, conclude, relative_gap, table
 from benchmarks.versions import Version, commit_option
+from benchmarks.walled_devices import DEVICES, open_array
+
+_HEADER = ("array", "cells", "solve, s", "ms a cell", "all else, s", "peak GB", "steps", "outflow")
+_TWO_RANKS = ("mpiexec", "-n", "2", *["--allow-run-as-root"] * (os.getuid() == 0))
+_MEMORY_LIMITS = {256: 4, 512: 16}
 
 
 @click.command()
 @click.option("--model", default="standard", show_default=True)
-@click.option("--size", "sizes", multiple=True, default=(4, 8, 16, 32, 64, 128, 256), show_default=True)
-@click.option("--mpi-size", default=64, show_default=True, help="0 to skip.")
+@click.option("--size", "sizes", multiple=True, default=(4, 8, 16, 32, 64, 128, 256, 512), show_default=True)
+@click.option("--mpi-size", default=256, show_default=True, help="One of the sizes, or 0 to skip.")
+@click.option("--devices/--no-devices", default=True, help="Walled devices of 10,000 cells.  [default: yes]")
 @click.option("--figure", type=click.Path(path_type=Path), default="runs/scaling.png", show_default=True)
 @commit_option
-def main(model: str, sizes: tuple[int, ...], mpi_size: int, figure: Path, commit: str | None) -> None:
-    """Time and memory against the array's size, and on two MPI ranks."""
+def main(model: str, sizes: tuple[int, ...], mpi_size: int, devices: bool, figure: Path, commit: str | None) -> None:
+    """Time and memory against the array's size, in walled devices, and on two MPI ranks."""
     version = Version.of(commit)
     trained = version.trained(model)
+    rows: list[list[str]] = []
 
-    def predict(size: int, *launcher: str) -> Measured:
-        case = ("--set", f"layout.random={{size: [{size}, {size}], seed: 1}}", "--set", "inflow.velocity=[1.5, -0.8]")
+    def predict(name: str, case: dict[str, Any], repeats: int = 1, launcher: tuple[str, ...] = ()) -> Measured:
+        """The median run."""
         with tempfile.TemporaryDirectory() as folder:
-            output = ("--set", "probes=[]", "-q", "--json", "-o", Path(folder) / "p.h5")
-            return version.crom("predict", *trained, *case, *output, launcher=launcher, check=False)
-
-    runs, rows = {}, []
-    for size in sizes:
-        run = predict(size)
-        used = [f"{run.seconds:.3g}", f"{run.gigabytes:.2f}"]
-        if run.status:
-            rows.append([f"{size}×{size}", f"exit status {run.status}", "", *used, ""])
-        else:
-            runs[size], report = run, run.report
-            rows.append(
-                [f"{size}×{size}", f"{report['unknowns']:,}", f"{run.solve_seconds:.3g}", *used, report["backflow"]]
-            )
+            (path := Path(folder) / "case.yaml").write_text(yaml.safe_dump(case))
+            arguments = ("predict", *trained, path, "-q", "--json", "-o", Path(folder) / "p.h5")
+            found = [version.crom(*arguments, launcher=launcher, check=False) for _ in range(repeats)]
+        run = sorted(found, key=lambda item: item.status or item.solve_seconds)[repeats // 2]
+        rows.append([name, *_figures(run)])
         print(*rows[-1], file=sys.stderr)
-    print(table(["array", "unknowns", "solve, s", "command, s", "peak GB", "backflow"], rows))
+        return run
 
-    targets = {}
-    if 128 in sizes:
-        targets["128×128 converges in under 8 GB"] = 128 in runs and runs[128].gigabytes < 8
+    tried = {size: predict(f"{size}×{size}", open_array(size), 5 if size <= 32 else 1) for size in sizes}
+    runs = {size: run for size, run in tried.items() if not run.status}
+    targets: dict[str, object] = {
+        f"{size}×{size} converges in under {limit} GB": size in runs and runs[size].gigabytes < limit
+        for size, limit in _MEMORY_LIMITS.items()
+        if size in sizes
+    }
+    if runs.keys() >= {32, 256}:
+        ratio = _per_cell(runs[256]) / _per_cell(runs[32])
+        targets[f"a cell of 256×256 takes {ratio:.2f} times as long as one of 32×32, at most 2"] = ratio <= 2
+    if large := [run for size, run in runs.items() if size >= 256]:
+        targets["from 256×256, all else takes less than the solve"] = all(
+            run.seconds < 2 * run.solve_seconds for run in large
+        )
     if mpi_size in runs:
-        spread = predict(mpi_size, "mpiexec", "-n", "2", *["--allow-run-as-root"] * (os.getuid() == 0)).report
-        gap = relative_gap(spread["force"], runs[mpi_size].report["force"])
-        print(f"two ranks: {spread['ranks']}")
-        targets[f"two ranks give the serial force to {gap:.0e}"] = gap < 1e-4
-    targets["time grows no faster than cells^1.5"] = _fit_and_draw(runs, figure)["solve, s"] <= 1.5
+        targets |= _on_two_ranks(
+            runs[mpi_size], predict(f"{mpi_size}×{mpi_size}, two ranks", open_array(mpi_size), 1, _TWO_RANKS)
+        )
+    if devices:
+        plain = predict("100×100", open_array(100))
+        for name, case in DEVICES.items():
+            ratio = _per_cell(predict(name, case())) / _per_cell(plain)
+            targets[f"a cell of the {name} takes {ratio:.2f} times as long as an open array's, at most 3"] = ratio <= 3
+    print(table(_HEADER, rows))
+    if len(runs) > 2:
+        targets["time grows no faster than cells^1.2"] = _fit_and_draw(runs, figure)["solve, s"] <= 1.2
     conclude(targets)
+
+
+def _per_cell(run: Measured) -> float:
+    return np.inf if run.status else run.solve_seconds / run.report["cells"]
+
+
+def _figures(run: Measured) -> list[str]:
+    if run.status:
+        return [f"exit status {run.status}", "", "", f"{run.seconds:.3g}", f"{run.gigabytes:.2f}", "", ""]
+    report, times = run.report, (run.solve_seconds, 1000 * _per_cell(run), run.seconds - run.solve_seconds)
+    peak = max(rank["peak_gigabytes"] for rank in report["ranks"])
+    steps = report["newton_iterations"] + report["anderson_iterations"]
+    return [f"{report['cells']:,}", *(f"{time:.3g}" for time in times), f"{peak:.2f}", str(steps), report["backflow"]]
+
+
+def _on_two_ranks(serial: Measured, spread: Measured) -> dict[str, bool]:
+    if spread.status:
+        return {"two ranks converge": False}
+    gap, speed_up = (
+        relative_gap(spread.report["force"], serial.report["force"]),
+        serial.solve_seconds / spread.solve_seconds,
+    )
+    share = max(rank["peak_gigabytes"] for rank in spread.report["ranks"]) / serial.gigabytes
+    return {
+        f"two ranks give the serial force to {gap:.0e}": gap < 1e-4,
+        f"they solve {speed_up:.2f} times as fast, at least 1.6": speed_up >= 1.6,
+        f"each needs {share:.0%} of the serial memory, at most 65%": share <= 0.65,
+    }
 
 
 def _fit_and_draw(runs: dict[int, Measured], path: Path) -> dict[str, float]:

@@ -12,7 +12,8 @@ from scipy import special
 from benchmarks.measuring import FILE, HEADLINE_CASE, Measured, conclude, relative_gap, table
 from benchmarks.versions import RELEASED, Version
 
-_SOLVER_TOLERANCE = 1e-4
+_MODEL_ERROR = 1e-2  # each version has its own settings for a shipped model
+_SPEED_UPS = {"solve, s": 2.5, "command, s": 2.0}  # over the release, on the headline case
 _FIGURES: dict[str, Callable[[Measured], float]] = {
     "solve, s": lambda run: run.solve_seconds,
     "command, s": lambda run: run.seconds,
@@ -64,10 +65,12 @@ def main(commit: str, model: str, case: Path, repeats: int, options: tuple[str, 
     new, old = (runs[version][0] for version in versions)
     gaps = [relative_gap(new.probes(keys), old.probes(keys)) for keys in ("uv", "p")]
     gap = max(*gaps, relative_gap(new.report["force"], old.report["force"]))
-    conclude(
-        {
-            f"probes and force agree to {gap:.0e}, within the solver's tolerance": gap <= _SOLVER_TOLERANCE,
-            "the solve is no slower": ratios["solve, s"].low <= 1,
-            "the whole command is no slower": ratios["command, s"].low <= 1,
-        }
-    )
+    targets = {f"probes and force agree to {gap:.0e}, within the models' errors": gap <= _MODEL_ERROR}
+    is_headline = (commit, model, case, options) == (RELEASED, "standard", HEADLINE_CASE, ())
+    for name, factor in _SPEED_UPS.items():
+        targets[f"{name}: no slower"] = ratios[name].low <= 1
+        if is_headline:
+            targets[f"{name}: {1 / ratios[name].mean:.2f} times as fast, at least {factor}"] = (
+                factor * ratios[name].mean <= 1
+            )
+    conclude(targets)

@@ -1,5 +1,6 @@
 """The checkout, or an earlier commit of it, run the same way in the same environment."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -50,6 +51,7 @@ class Version:
     def trained(self, model: str) -> tuple[object, ...]:
         """The arguments that name a shipped model, which this version trains first if it has to."""
         arguments = (self.config(model), "--workdir", self.workdir(model))
+        compileall.compile_dir(self.source / "crom_cli", quiet=1)  # as an installed one is, whatever the environment
         self.crom("run", *arguments)
         return arguments
 

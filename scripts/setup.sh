@@ -147,5 +147,7 @@ if [ $install_crom = yes ]; then
         PYTHONWARNINGS=ignore pip_install --no-build-isolation --editable "$root"
         echo "$wanted" >"$venv/.crom-package"
     fi
+    # pip does this for an ordinary install. Where Python may not write bytecode, every command would compile it again.
+    "$venv/bin/python" -m compileall -q "$root/crom_cli" >&2
 fi
 say "ready: $venv"

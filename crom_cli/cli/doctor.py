@@ -45,6 +45,17 @@ def _mumps() -> str:
     return f"PETSc {metadata.version('petsc4py')} solves in double and single precision"
 
 
+def _kernels() -> str:
+    import numpy as np
+
+    from crom_cli.kernels.compiler import processor_flags
+    from crom_cli.kernels.dense import invert
+
+    for dtype in (np.float32, np.float64):
+        np.testing.assert_allclose(invert(np.array([[[0, 2], [4, 0]]], dtype)), [[[0, 0.25], [0.5, 0]]])
+    return f"compiled with {' '.join(processor_flags()[0]) or 'plain vectors'}"
+
+
 def _gmsh() -> str:
     from crom_cli.geometry.meshing import generate_mesh
 
@@ -85,6 +96,7 @@ def _resources() -> str:
 CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "Python packages": (_packages, _SETUP),
     "MUMPS": (_mumps, f"unset PETSC_DIR and PETSC_ARCH; or, {_SETUP}"),
+    "kernels": (_kernels, "apt-get install build-essential"),
     "gmsh": (_gmsh, _SETUP),
     "Firedrake": (_firedrake, f"it needs mpicc, and a writable XDG_CACHE_HOME or environment; {_SETUP}"),
     "MPI": (_mpiexec, "apt-get install openmpi-bin"),

@@ -77,6 +77,7 @@ class GroupedProduct:
         assert inner % read.shape[1] == columns % written.shape[1] == 0
         assert matrices.size == 0 or columns == 1 or matrices.strides[2] == matrices.itemsize
         self._dtype, self._function = matrices.dtype, compiler.library(matrices.dtype).add_grouped
+        self.flops = 2 * len(read) * inner * columns
         self._widths = inner // read.shape[1], columns // written.shape[1]
         self._least_rows = int(read.max(initial=-1)) + 1, int(written.max(initial=-1)) + 1
         scratch = np.empty(_TILE_ROWS * (inner + columns), matrices.dtype)

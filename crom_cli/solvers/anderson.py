@@ -6,7 +6,8 @@ With Δ the change over each of the last steps, the next is
 
 Near the solution δ = −A e for the error e, where A is the inverse in use times the true Jacobian. So ‖e‖ ≤ ‖A⁻¹‖ ‖δ‖,
 and a small correction shows a small error only if A is near 1. Since Δδ = −A Δx, the history gives ‖A⁻¹‖ on the span of
-the last steps. Those follow the error, in which the slowest modes come to dominate.
+the last steps. Those follow the error, in which the slowest modes come to dominate. The next state has had one more plain step,
+which leaves (‖A⁻¹‖ − 1) ‖δ‖ of such a mode.
 """
 
 from collections.abc import Callable
@@ -22,6 +23,7 @@ _CHUNK = 1 << 15  # products are summed over so many entries in single precision
 _RIDGE = 1e-6  # against the round-off of those sums
 _SLOW = 0.55  # a step
 _NEARLY = 3.0  # times the tolerance: so near, a few more steps are cheaper than any change
+_SAFETY = 2.0  # the last steps show less than the whole of ‖A⁻¹‖
 _TRUSTED_GAIN = 0.5  # the mixed correction is a linear forecast, and counts as no less than this much of the true one
 
 
@@ -106,7 +108,11 @@ class _History:
             step = latest[part] - mix @ changes[:, part] - mix @ steps[:, part]
             self._steps[self._count % depth, part] = step
             moved[part] = state[part] + step * (np.float64(self._scale) / self._norm.weights[part])
-        return moved, self._scale * size, self._scale * amplification * max(left, _TRUSTED_GAIN * size)
+        return (
+            moved,
+            self._scale * size,
+            self._scale * max(_SAFETY * (amplification - 1), 1) * max(left, _TRUSTED_GAIN * size),
+        )
 
     def _fit(self, products: Array) -> tuple[Array, float]:
         """θ from each Δδ·δ, and the largest ‖Σ θᵢ Δxᵢ‖ / ‖Σ θᵢ Δδᵢ‖ for any θ."""

@@ -145,6 +145,8 @@ class BlockSolver(Mumps):
         matrix.setSizes((sizes, sizes), bsize=block_size)
         matrix.setType("baij")
         matrix.setPreallocationNNZ(tuple(np.minimum(blocks_in_row, [[own], [rows - own]]).astype(petsc().IntType)))
+        # A rank with no rows has it off anyway, and PETSc's assembly hangs unless all ranks agree.
+        matrix.setOption(petsc().Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
         super().__init__(matrix, entries, ranks, single, "amd", spare_percent=5)
 
     def clear(self) -> None:

@@ -36,3 +36,11 @@ def test_the_baseline_solves_the_same_case(workspace):
     case = write_yaml(workspace / "case.yaml", TINY_MODEL["case"] | {"probes": [[1.1, 0.9], [2.9, 2.2]]})
     done = shell(sys.executable, "-m", "benchmarks", "plain-firedrake", workspace / "tiny.yaml", case, cwd=ROOT)
     assert relative(probe_values(json.loads(done.stdout)), probe_values(report("solve", "tiny.yaml", case))) < 0.01
+    assert json.loads(done.stdout)["ordering"] == "pord"
+
+
+def test_the_baseline_never_claims_an_ordering_that_it_lacks(workspace):
+    case = write_yaml(workspace / "case.yaml", {"layout": {"rows": ["circle"]}, "inflow": {"velocity": [0.1, 0]}})
+    arguments = ("plain-firedrake", workspace / "tiny.yaml", case, "--ordering", "scotch")
+    done = shell(sys.executable, "-m", "benchmarks", *arguments, cwd=ROOT)
+    assert "built without the ordering 'scotch'" in done.stderr or json.loads(done.stdout)["ordering"] == "scotch"

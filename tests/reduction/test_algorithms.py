@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, sparse
 
-from crom_cli.reduction.eqp import empirical_quadrature, sparse_nnls
+from crom_cli.reduction.eqp import empirical_quadrature, sparse_nnls, streamed_quadrature
 from crom_cli.reduction.pod import missing_energy, mode_count, pod
 from crom_cli.reduction.supremizer import supremizers
 from tests.helpers import relative, seeds
@@ -84,3 +84,15 @@ def test_eqp_meets_its_tolerance_on_the_explicit_matrix(seed, tolerance):
     assert rule.error <= tolerance
     assert rule.weights.min() > 0
     assert len(rule.points) <= 24
+
+
+def test_a_quadrature_of_many_snapshots_is_fitted_to_a_sketch_and_measured_on_all():
+    random, points = np.random.default_rng(0), np.linspace(0, 1, 400)
+    weights, tests = np.full(400, 1 / 400), np.cos(np.outer(points, np.arange(6)))[:, None]
+    integrands = np.exp(np.outer(points, random.uniform(-9, 3, 500)))[:, None]
+    rule = streamed_quadrature(weights, tests, lambda: iter(np.array_split(integrands, 7, axis=2)), 500, 1e-4, 16)
+    exact = np.einsum("q,qxi,qxs->is", weights, tests, integrands)
+    found = np.einsum("q,qxi,qxs->is", rule.weights, tests[rule.points], integrands[rule.points])
+    assert rule.error == pytest.approx(np.linalg.norm(found - exact) / np.linalg.norm(exact))
+    assert rule.error <= 1e-4
+    assert len(rule.points) < 30

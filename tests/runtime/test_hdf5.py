@@ -21,8 +21,10 @@ def test_unusable_files_get_a_clear_error(workspace):
     with h5py.File("newer.h5", "r+") as file:
         file.attrs["format_version"] = 99
     with h5py.File("linked.h5", "r+") as file:
-        del file["components/circle/tensor"]
-        file["components/circle/tensor"] = h5py.ExternalLink("runs/tiny/rom.h5", "components/circle/tensor")
+        del file["components/circle/condensed/1/tensor"]
+        file["components/circle/condensed/1/tensor"] = h5py.ExternalLink(
+            "runs/tiny/rom.h5", "components/circle/condensed/1/tensor"
+        )
     causes = {
         "cut.h5": "cut short",
         "text.h5": "not an HDF5 file",
@@ -46,7 +48,7 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path):
 @pytest.mark.parametrize(
     ("name", "member", "command", "remedy"),
     [
-        ("rom", "components/circle/tensor", "predict", "crom build"),
+        ("rom", "components/circle/condensed/1/tensor", "predict", "crom build"),
         ("rom", "record", "predict", "crom build"),
         ("snapshots", "components/circle/states", "train", "crom sample"),
         ("basis", "components/empty/velocity_modes", "build", "crom train"),

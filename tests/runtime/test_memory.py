@@ -9,7 +9,7 @@ from tests.helpers import CROM, refusal, shell
 def test_a_case_too_large_for_memory_is_refused_with_the_estimate(workspace, monkeypatch):
     monkeypatch.setattr("crom_cli.runtime.memory.available_bytes", lambda: 1e9)
     for command in ("predict", "solve"):
-        message = refusal(command, "tiny.yaml", "--set", "layout.random.size=[130, 130]", "--set", "probes=[]")
+        message = refusal(command, "tiny.yaml", "--set", "layout.random.size=[330, 330]", "--set", "probes=[]")
         assert "GB of memory, and 1.00 GB is available" in message
 
 

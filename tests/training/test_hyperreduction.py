@@ -1,6 +1,7 @@
 """A trained model's tensor and empirical quadrature."""
 
 import numpy as np
+import pytest
 
 from crom_cli.physics.flow.reduced_advection import EqpAdvection, TensorAdvection
 from crom_cli.reduction.levels import CONFIGURED
@@ -20,6 +21,17 @@ def test_tensor_and_full_quadrature_are_the_projected_advection(built):
     for advection in (
         TensorAdvection(advection_tensor(full.quadrature.weights, fields[0], fields[1:])),
         EqpAdvection(full.quadrature.weights, fields),
-        built.components(CONFIGURED, "tensor")[0].advection,
     ):
         assert relative(advection.residual(states), exact) < 1e-12
+        turn = np.random.default_rng(1).standard_normal((len(modes),) * 2)
+        assert relative(advection.in_basis(turn).residual(np.linalg.solve(turn, states.T).T), exact @ turn) < 1e-9
+
+
+@pytest.mark.parametrize("level", range(4))
+def test_every_level_has_the_projected_operators_whether_stored_or_not(built, level):
+    full, modes, reduced = built.full_order[0], built.modes(level)[0], built.components(level, "tensor")[0]
+    states = np.random.default_rng(0).standard_normal((3, reduced.size))
+    expanded, velocity = modes.states(states), reduced.unknowns.velocity
+    advection = full.advection.residual(expanded[:, full.unknowns.velocity]) @ modes.velocity.T
+    assert relative(reduced.advection.residual(states[:, velocity]), advection) < 1e-6  # the file has single precision
+    assert relative(states @ reduced.linear, modes.tested(expanded @ full.linear)) < 1e-6

@@ -1,0 +1,165 @@
+"""The two-level solver against the direct one, in every kind of array, and the ways back when it stalls."""
+
+import json
+import logging
+
+import numpy as np
+import pytest
+
+from crom_cli.assembly import hot_spots, strategies
+from crom_cli.errors import ComputationError
+from crom_cli.inputs import resolve_built
+from crom_cli.output.distance import distance_between
+from crom_cli.simulation import reduced_order, solver_choice
+from crom_cli.simulation.attempts import Cost
+from crom_cli.simulation.posed_case import pose
+from crom_cli.solvers.newton import Inversion
+from tests.helpers import CROM, DEVICE_CASES, MPIEXEC, case_of, relative, report, rows_of, shell, write_yaml
+
+PERIODIC = {"left": "periodic", "top": "periodic"}
+CHANNEL = {"left": {"velocity": [0.6, 0], "profile": "parabolic"}, "right": "outflow", "top": "slip"}
+HOUSINGS = {
+    "open": {"inflow": {"velocity": [0.7, -0.3]}},
+    "stable": {"inflow": {"velocity": [0.7, -0.3]}, "backflow": "stable"},
+    "stokes": {"inflow": {"velocity": [0.7, -0.3]}, "equations": "stokes"},
+    "creeping": {"inflow": {"velocity": [1e-25, 0]}},
+    "channel": {"boundaries": CHANNEL},
+    "solid cells": {
+        "boundaries": CHANNEL,
+        "layout": {"rows": ["circle . empty", "empty circle circle"], "repeat": [4, 5]},
+    },
+    "body force": {"boundaries": PERIODIC, "body_force": [0.2, 0.1]},
+    "one column": {"boundaries": PERIODIC, "body_force": [0.01, 0.03], "layout": {"random": {"size": [1, 30]}}},
+    "mean velocity": {"boundaries": PERIODIC, "mean_velocity": [0.4, 0.1]},
+    "cavity": {"boundaries": {"top": {"velocity": [1, 0]}}},
+}
+
+
+def array(housing, size=(11, 9)):
+    return {"layout": {"random": {"size": list(size)}}} | HOUSINGS[housing]
+
+
+def solved(model, case, **settings):
+    solver, cost = reduced_order.ReducedSolver(model, model.settings.solver.model_copy(update=settings)), Cost()
+    return solver.solve(pose(case_of(case), model.settings, model.spaces).problem, cost), cost
+
+
+def gap_to_direct(model, case, **settings):
+    found, cost = solved(model, case, **settings)
+    exact = solved(model, case, **settings | {"linear_solver": "direct", "tolerance": 1e-11})[0]
+    return distance_between(exact, found), cost
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-8])
+@pytest.mark.parametrize("housing", HOUSINGS)
+def test_the_error_is_within_the_tolerance(built, housing, tolerance):
+    gap, cost = gap_to_direct(built, array(housing), tolerance=tolerance)
+    assert not cost.is_direct
+    assert gap.total["velocity"] < tolerance
+    assert gap.worst < 5 * tolerance
+
+
+@pytest.mark.parametrize("advection", ["tensor", "eqp"])
+@pytest.mark.parametrize("name", DEVICE_CASES)
+def test_in_cut_cells_with_ports(device, name, advection):
+    case = DEVICE_CASES[name] | {"layout": DEVICE_CASES[name]["layout"] | {"repeat": [4, 3]}}
+    gap, cost = gap_to_direct(resolve_built(device / "rom.h5")[1], case, advection=advection)
+    assert not cost.is_direct
+    assert gap.total["velocity"] < 1e-4
+
+
+def test_the_steps_do_not_grow_with_the_array(built):
+    small, large = (solved(built, array("body force", (size, size)))[1].effort for size in (12, 60))
+    assert large.factorisations == small.factorisations
+    assert large.reused_steps <= small.reused_steps + 3
+
+
+@pytest.mark.parametrize("housing", ["open", "solid cells", "mean velocity", "cavity"])
+def test_windows_leave_the_solution_as_it_is(built, housing, monkeypatch, caplog):
+    def focus(spots, *_):
+        return spots._grow(spots._grid.size // 7 * np.array([0, 4]), 2)
+
+    monkeypatch.setattr(hot_spots.HotSpots, "focus", focus)
+    monkeypatch.setattr(logging.getLogger("crom_cli"), "propagate", True)
+    with caplog.at_level(logging.DEBUG, "crom_cli"):
+        gap, cost = gap_to_direct(built, array(housing), tolerance=1e-7)
+    assert "Newton steps of their own" in caplog.text
+    assert not cost.is_direct
+    assert gap.total["velocity"] < 1e-7
+
+
+@pytest.mark.parametrize("housing", ["open", "stokes"])
+def test_a_stall_falls_back_on_the_direct_solver(built, housing, monkeypatch):
+    def spoil(_solver, _smoother, values, *_, **__):
+        values += random.standard_normal(values.shape)
+
+    random = np.random.default_rng(0)
+    monkeypatch.setattr("crom_cli.solvers.two_level.TwoLevelSolver._smooth", spoil)
+    gap, cost = gap_to_direct(built, array(housing))
+    assert cost.is_direct
+    assert gap.worst < 1e-4
+    with pytest.raises(ComputationError, match=r"stalled.*--linear-solver auto"):
+        solved(built, array(housing), linear_solver="two-level")
+
+
+@pytest.mark.parametrize("housing", ["open", "mean velocity", "stokes"])
+@pytest.mark.parametrize("fineness", [1, 2])
+def test_the_strategies_for_little_memory_agree_too(built, housing, fineness, monkeypatch):
+    damped = strategies.Strategy(Inversion.REFINED, fineness, sweeps=2, sharing=1)
+    monkeypatch.setattr(
+        reduced_order, "strategies", lambda wanted, *_: [strategies.DIRECT if wanted == "direct" else damped]
+    )
+    gap, cost = gap_to_direct(built, array(housing))
+    assert not cost.is_direct
+    assert gap.total["velocity"] < 1e-4
+
+
+def test_the_choice_follows_the_size_and_the_memory():
+    def chosen(wanted, cells, finest):
+        found = solver_choice.strategies(wanted, cells, False, lambda item: item.fineness <= finest)
+        return [(item.inversion.name, item.fineness) for item in found]
+
+    direct = ("EXACT", strategies.DIRECT.fineness)
+    assert chosen("auto", 9, direct[1]) == chosen("direct", 10**6, 0) == [direct]
+    assert chosen("auto", 900, direct[1]) == [("ROUGH", 2), direct]
+    assert chosen("auto", 10**5, direct[1]) == [("ROUGH", 2), ("REFINED", 2), direct]
+    assert chosen("auto", 10**5, 2) == chosen("two-level", 9, direct[1]) == [("ROUGH", 2), ("REFINED", 2)]
+    assert chosen("auto", 10**6, 1) == [("ROUGH", 1), ("REFINED", 1)]
+
+
+def test_reports_say_what_was_used(workspace):
+    case = write_yaml("c.yaml", array("open"))
+    for options, used in (
+        ((), "two-level"),
+        (("--linear-solver", "direct"), "direct"),
+        (("--coupling", "penalty"), "direct"),
+    ):
+        answers = report("predict", "tiny.yaml", case, *options)
+        assert (answers["linear_solver"], answers["ordering"]) == (used, "amd")
+    assert report("solve", "tiny.yaml")["ordering"] == "amf"
+    report("predict", "tiny.yaml", case, case, "--set", "solver.linear_solver=Direct", "--table", "t.csv")
+    assert [row["linear_solver"] for row in rows_of("t.csv")] == ["direct"] * 2
+
+
+@pytest.mark.parametrize(
+    ("ranks", "housing", "size", "options"),
+    [
+        (2, "solid cells", (), ()),
+        (3, "mean velocity", (7, 5), ()),
+        (3, "cavity", (2, 1), ("--linear-solver", "two-level")),
+        (3, "channel", (2, 1), ("--coupling", "penalty")),
+    ],
+)
+def test_ranks_give_the_serial_answer(workspace, ranks, housing, size, options):
+    arguments = (
+        "predict",
+        "tiny.yaml",
+        write_yaml("c.yaml", array(housing, size)),
+        "--set=solver.tolerance=1e-8",
+        *options,
+    )
+    done = shell(*MPIEXEC[:2], ranks, *MPIEXEC[3:], CROM, *arguments, "--json")
+    assert done.returncode == 0, done.stderr
+    spread, serial = json.loads(done.stdout), report(*arguments)
+    assert (spread["linear_solver"], spread["unknowns"]) == (serial["linear_solver"], serial["unknowns"])
+    assert relative(spread["force"] + spread["mean_velocity"], serial["force"] + serial["mean_velocity"]) < 1e-6
