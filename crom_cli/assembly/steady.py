@@ -16,7 +16,7 @@ from crom_cli.solvers.continuation import solve_nonlinear
 from crom_cli.solvers.newton import Effort, Inversion, Newton, NotConvergedError
 
 _ROUGH_TOLERANCE = 0.05  # half the error of so small a model
-_ROUGH_STEPS = 10
+_ROUGH_STEPS = 40
 
 
 def steady_flow(
@@ -39,8 +39,8 @@ def steady_flow(
 
 def rough_flow(coupled: Coupled, effort: Effort) -> Share:
     """Good enough to start a richer model from."""
-    with _solving(coupled, _ROUGH_TOLERANCE, _ROUGH_STEPS + 1, effort) as (system, newton):
-        return system.solution(newton.solve(newton.linear_solution(), 1.0, _ROUGH_STEPS))
+    with _solving(coupled, _ROUGH_TOLERANCE, _ROUGH_STEPS, effort) as (system, newton):
+        return system.solution(solve_nonlinear(newton, None, persist=True))
 
 
 @contextmanager

@@ -14,7 +14,10 @@ _SMALLEST_ADVANCE = 1 / 64
 
 
 def solve_nonlinear(newton: Newton, guess: Array | None, persist: bool) -> Array:
-    """Solve r(x, 1) = 0 from `guess` (unknowns,), else from the solution at s = 0, else with `persist` by stages."""
+    """Solve r(x, 1) = 0 from `guess` (unknowns,), else from the solution at s = 0, else with `persist` by stages.
+
+    If a rough inverse stalls near a guess, a better inverse is wanted and not another start.
+    """
     if guess is not None:
         try:
             return newton.solve(guess, 1.0, _DIRECT_STEPS)
@@ -26,7 +29,7 @@ def solve_nonlinear(newton: Newton, guess: Array | None, persist: bool) -> Array
     try:
         return newton.solve(linear, 1.0, _DIRECT_STEPS)
     except NotConvergedError as failure:
-        if newton.exhausted or not persist or isinstance(failure, StalledError):
+        if newton.exhausted or not persist:
             raise
         log.debug("from the linear solution, %s", failure)
     return _continue_from(linear, newton)
@@ -43,7 +46,7 @@ def _continue_from(state: Array, newton: Newton) -> Array:
         except NotConvergedError as failure:
             advance = (strength - reached) / 2
             if newton.exhausted or advance < _SMALLEST_ADVANCE:
-                raise NotConvergedError(
+                raise type(failure)(
                     f"continuation reached {reached:.0%} of the nonlinear term; past that, {failure}",
                     failure.correction,
                 ) from None
