@@ -48,7 +48,7 @@ class CondensedSystem:
 
         `is_inside` (cells,) flags the cells of a window, if these are the equations of one.
         """
-        self._interiors = interiors
+        self._interiors, self.depth = interiors, strategy.depth
         self.problem, self.ranks, self.inversion, self._strategy = problem, ranks, strategy.inversion, strategy
         self.components, self._dtype = [interior.component for interior in interiors], interiors[0].dtype
         grid, types, is_own = problem.grid, problem.passages.types, np.zeros(problem.grid.size, dtype=bool)
@@ -116,10 +116,12 @@ class CondensedSystem:
         on_faces = shape.slots * faces[:, None] + np.arange(shape.slots)
         return np.r_[on_faces.ravel(), (in_cells + np.arange(shape.pieces + shape.free)).ravel()]
 
-    def with_ghosts(self, state: Array) -> Array:
-        """A copy, with their values."""
-        self._graph.fill(self._on_faces(state := state.copy()))
-        return state
+    def values_at(self, state: Array, places: Array) -> Array:
+        """With those of ghosts, which all ranks must ask for together."""
+        self._graph.fill(self._on_faces(state))
+        values = state[places]
+        self._graph.clear_ghosts(self._on_faces(state))
+        return values
 
     def set_sources(self, sources: States) -> None:
         """Add a row to each cell's residual, in the order of its reduced state. `sources` has all ranks' cells."""

@@ -8,12 +8,14 @@ it held. The array's solution is also the window's, so it stays the fixed point.
 import logging
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.condensed import CondensedSystem
 from crom_cli.solvers.anderson import Norm
+from crom_cli.solvers.continuation import continue_from
 from crom_cli.solvers.newton import Effort, Newton, NotConvergedError, StalledError
 
 log = logging.getLogger(__name__)
@@ -23,10 +25,10 @@ _HELD_SHARE = 0.6  # of a correction's square, that the hot cells must hold
 _HOT_SHARE, _FEW_HOT = 0.01, 8  # they may be this share of all cells, or this many
 _MARGIN = 3  # layers of cells around them
 _WINDOW_SHARE, _SMALL_WINDOW = 0.05, 150  # likewise for the window
-LARGEST_WINDOW = 2000
+_LARGEST_WINDOW = 2000
 _ACCURACY = 0.1  # of the last correction
-_STEPS = 12
-_ATTEMPTS = 3
+_STEPS, _STAGED_STEPS = 6, 25  # of Newton's method from where it is, and then of continuation
+_ATTEMPTS = 2
 
 
 class UnsettledSpotError(StalledError):
@@ -43,9 +45,12 @@ class _Window:
 
     def change(self, start: Array, strength: float, error: float) -> tuple[Array, list[int]]:
         """What solves it to within that error; or else no change, and the least settled cell."""
+        tolerance = error / (self._newton.size(start) or 1)
         try:
-            tolerance = error / (self._newton.size(start) or 1)
-            return self._newton.solve_again(start, strength, _STEPS, tolerance) - start, []
+            with suppress(NotConvergedError):
+                return self._newton.solve_again(start, strength, _STEPS, tolerance) - start, []
+            patient = Newton(self.system, min(tolerance, 1e-2), _STAGED_STEPS * (strength == 1), Effort())
+            return continue_from(patient.linear_solution(start=start), patient) - start, []
         except NotConvergedError as failure:
             last = start if failure.correction is None else failure.correction
             return 0 * start, [int(self._cells[self.system.cell_sizes(last).argmax()])]
@@ -81,7 +86,7 @@ class HotSpots:
             cells = np.union1d(cells, self._grid.neighbour[cells])
             cells = cells[cells >= 0]
         size = int(self._is_inside.sum() + (is_new := ~self._is_inside[cells]).sum())
-        if is_new.mean() < 0.2 or size > min(max(_SMALL_WINDOW, _WINDOW_SHARE * self._grid.size), LARGEST_WINDOW):
+        if is_new.mean() < 0.2 or size > min(max(_SMALL_WINDOW, _WINDOW_SHARE * self._grid.size), _LARGEST_WINDOW):
             return False
         log.debug("  %d cells get Newton steps of their own, as at %s", size, self._grid.describe(int(centres[0])))
         self._is_inside[cells], share = True, self._ranks.share(self._grid.size)
@@ -95,18 +100,19 @@ class HotSpots:
         if not self._is_inside.any():
             return correct(state)
         for attempt in range(1, _ATTEMPTS + 1):
-            moved, places, change = self._system.with_ghosts(state), np.zeros(0, dtype=int), np.zeros(0)
+            places = self._window.places if self._window else np.zeros(0, dtype=int)
+            change = start = self._system.values_at(state, places)
             unsettled: list[int] = []
             if self._window:
-                places = self._window.places
                 self._window.system.drive(self._system.problem.body_force)
-                change, unsettled = self._window.change(moved[places], strength, _ACCURACY * self._last_size)
+                change, unsettled = self._window.change(start, strength, _ACCURACY * self._last_size)
             if not (unsettled := [cell for cells in self._ranks.gather(unsettled) for cell in cells]):
                 break
             if attempt == _ATTEMPTS or not self._grow(np.array(unsettled), _MARGIN * (1 + attempt)):
                 raise UnsettledSpotError(f"Newton's method found no flow around {self._grid.describe(unsettled[0])}")
-        moved[places] += change
-        correction = correct(moved)
+        before = state[places]
+        state[places] += change  # a copy of a large state would cost a twentieth of the memory
+        correction, state[places] = correct(state), before
         self._last_size = self._norm(correction[self._flow])
         correction[places] += change
         return correction

@@ -16,6 +16,7 @@ from crom_cli.solvers.continuation import solve_nonlinear
 from crom_cli.solvers.newton import Effort, Inversion, Newton, NotConvergedError
 
 _ROUGH_TOLERANCE = 0.05  # half the error of so small a model
+_MANY_CELLS = 2000  # among more, the error of a few would go unseen
 _ROUGH_STEPS = 40
 
 
@@ -39,7 +40,8 @@ def steady_flow(
 
 def rough_flow(coupled: Coupled, effort: Effort) -> Share:
     """Good enough to start a richer model from."""
-    with _solving(coupled, _ROUGH_TOLERANCE, _ROUGH_STEPS, effort) as (system, newton):
+    tolerance = _ROUGH_TOLERANCE * min(1, (_MANY_CELLS / coupled.problem.grid.size) ** 0.5)
+    with _solving(coupled, tolerance, _ROUGH_STEPS, effort) as (system, newton):
         return system.solution(solve_nonlinear(newton, None, persist=True))
 
 

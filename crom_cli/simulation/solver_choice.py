@@ -8,6 +8,7 @@ from crom_cli.config.model import LinearSolver
 from crom_cli.solvers.newton import Inversion
 
 _FEW_CELLS = 20  # up to here the direct solver is the faster
+_SOME_CELLS = 2000
 _MANY_CELLS = 10_000  # from here a direct Newton step takes longer than an iterated one
 
 
@@ -16,7 +17,7 @@ def strategies(wanted: LinearSolver, cells: int, is_guess: bool, fits: Callable[
     if wanted == "direct" or (wanted == "auto" and cells <= _FEW_CELLS):
         return [DIRECT]
     first = QUICK if fits(QUICK) else LEAN
-    if is_guess:
+    if is_guess and cells <= _SOME_CELLS:  # where setting up is most of its time
         first = replace(first, sweeps=1, sharing=2.0)
     refined = replace(first, inversion=Inversion.REFINED)
     direct = [DIRECT] if wanted == "auto" and fits(DIRECT) else []

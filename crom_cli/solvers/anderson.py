@@ -19,6 +19,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.solvers.ranks import Ranks
 
+DEPTH = 8  # of the history
 _CHUNK = 1 << 15  # products are summed over so many entries in single precision, and then in double
 _RIDGE = 1e-6  # against the round-off of those sums
 _SLOW = 0.55  # a step
@@ -43,7 +44,6 @@ class Patience(NamedTuple):
 
     steps: int
     rate: float
-    depth: int = 8  # of the history
 
 
 class Outcome(NamedTuple):
@@ -132,6 +132,7 @@ def accelerate(
     norm: Norm,
     tolerance: float,
     patience: Patience,
+    depth: int = DEPTH,
     known: list[Array] | None = None,
     refocus: Callable[[Array, Array, bool], bool] | None = None,
 ) -> Outcome:
@@ -144,7 +145,7 @@ def accelerate(
     sizes = [norm(earlier) for earlier in known or ()]
     if not 0 < (scale := norm(correction)) < np.inf:
         return Outcome(state, scale == 0, 1.0, 0)
-    history, best, first = _History(norm, scale, patience.depth), state, len(sizes)
+    history, best, first = _History(norm, scale, depth), state, len(sizes)
     initial, goal = (sizes or [scale])[0], 0.0
     if known:
         history.note_plain_step(known.pop())

@@ -32,10 +32,10 @@ def solve_nonlinear(newton: Newton, guess: Array | None, persist: bool) -> Array
         if newton.exhausted or not persist:
             raise
         log.debug("from the linear solution, %s", failure)
-    return _continue_from(linear, newton)
+    return continue_from(linear, newton)
 
 
-def _continue_from(state: Array, newton: Newton) -> Array:
+def continue_from(state: Array, newton: Newton) -> Array:
     """Raise s from 0 to 1. Each stage starts from the secant x + Δs dx/ds, and a failure halves Δs."""
     reached, advance, slope = 0.0, 0.3, 0 * state
     while reached < 1:

@@ -53,6 +53,7 @@ class System(Protocol):
     weights: Array  # positive; a state x has size ‖weights · x‖, over all ranks
     ranks: Ranks
     inversion: Inversion
+    depth: int  # the Anderson steps that there is room to remember
 
     @property
     def solver(self) -> Mumps: ...
@@ -136,15 +137,15 @@ class Newton:
         known: list[Array] | None = None,
     ) -> Outcome:
         refocus = self._local.focus if self._local else None
-        outcome = accelerate(correct, state, self.size, tolerance, patience, known, refocus)
+        outcome = accelerate(correct, state, self.size, tolerance, patience, self.system.depth, known, refocus)
         self.effort.reused_steps += outcome.steps
         end = "converged" if outcome.converged else "stalled"
         log.debug("  %d Anderson steps %s, and left %.1e of the correction", outcome.steps, end, outcome.gain)
         return outcome
 
-    def linear_solution(self, tolerance: float | None = None) -> Array:
-        """The solution at s = 0, by default good enough to start from."""
-        state = np.zeros(len(self.system.weights))
+    def linear_solution(self, tolerance: float | None = None, start: Array | None = None) -> Array:
+        """The solution at s = 0, by default good enough to go on from."""
+        state = np.zeros(len(self.system.weights)) if start is None else start
         correct = self._corrector(self.factorise(state, 0.0), 0.0)
         if self.system.inversion is Inversion.EXACT:
             found = self._refined(correct, state, tolerance or _GUESS_TOLERANCE)
@@ -155,7 +156,7 @@ class Newton:
             return found.state
         if self.system.inversion is not Inversion.ROUGH and self.system.solver.raise_precision():
             log.debug("the system is too ill-conditioned for single precision")
-            return self.linear_solution(tolerance)
+            return self.linear_solution(tolerance, start)
         failure = NotConvergedError if self.system.inversion is Inversion.EXACT else StalledError
         raise failure(f"the linear solve stalled at {found.gain:.0e}", self.last_correction)
 
@@ -227,7 +228,7 @@ class Newton:
                     return rough(rhs.copy())
                 return rough(rhs - (system.residual(state + reach / size * found, strength) - base) * (size / reach))
 
-            found = accelerate(correct, np.zeros_like(rhs), self.size, _STEP_TOLERANCE, _ON_LINEAR_EQUATIONS)
+            found = accelerate(correct, np.zeros_like(rhs), self.size, _STEP_TOLERANCE, _ON_LINEAR_EQUATIONS, system.depth)
             self.effort.reused_steps += found.steps
             if found.steps and not found.converged:
                 raise StalledError("the two-level iteration stalled on a linear system")
