@@ -48,7 +48,7 @@ class CondensedSystem:
 
         `is_inside` (cells,) flags the cells of a window, if these are the equations of one.
         """
-        self._interiors, self.depth = interiors, strategy.depth
+        self._interiors = interiors
         self.problem, self.ranks, self.inversion, self._strategy = problem, ranks, strategy.inversion, strategy
         self.components, self._dtype = [interior.component for interior in interiors], interiors[0].dtype
         grid, types, is_own = problem.grid, problem.passages.types, np.zeros(problem.grid.size, dtype=bool)

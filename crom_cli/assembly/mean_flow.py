@@ -26,7 +26,7 @@ class MeanFlowSystem:
         self._volume, self._guess = problem.grid.extent.prod(), self._directions @ problem.body_force
         self._wanted = self._directions @ problem.mean_velocity
         self._flow, self._force = slice(len(inner.weights)), slice(len(inner.weights), None)
-        self.ranks, self.inversion, self.depth, self.close = inner.ranks, inner.inversion, inner.depth, inner.close
+        self.ranks, self.inversion, self.close = inner.ranks, inner.inversion, inner.close
         on_each_rank = np.full(len(self._directions), PRESSURE_WEIGHT / np.sqrt(self.ranks.size), inner.weights.dtype)
         self.weights = np.r_[inner.weights, on_each_rank]
         self.unknowns = inner.unknowns + len(self._directions)

@@ -24,7 +24,6 @@ from crom_cli.assembly.solution import PRESSURE_WEIGHT, Share, States
 from crom_cli.fem.footprint import weights_within
 from crom_cli.physics.flow.component import Component
 from crom_cli.physics.flow.fields import velocity_of
-from crom_cli.solvers.anderson import DEPTH
 from crom_cli.solvers.failures import check_indices
 from crom_cli.solvers.halo import with_local_columns
 from crom_cli.solvers.mumps import RowSolver
@@ -36,7 +35,7 @@ _BATCH = 16  # cells whose Jacobians are held at once
 
 
 class PenaltySystem:
-    inversion, depth = Inversion.EXACT, DEPTH
+    inversion = Inversion.EXACT
 
     def __init__(self, problem: Problem, components: Sequence[Component], ranks: Ranks, single: bool) -> None:
         self.problem, self.components, self.ranks = problem, components, ranks

@@ -42,6 +42,7 @@ def rough_flow(coupled: Coupled, effort: Effort) -> Share:
     """Good enough to start a richer model from."""
     tolerance = _ROUGH_TOLERANCE * min(1, (_MANY_CELLS / coupled.problem.grid.size) ** 0.5)
     with _solving(coupled, tolerance, _ROUGH_STEPS, effort) as (system, newton):
+        newton.good_enough = _ROUGH_TOLERANCE
         return system.solution(solve_nonlinear(newton, None, persist=True))
 
 

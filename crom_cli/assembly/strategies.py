@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from crom_cli.solvers.anderson import DEPTH
 from crom_cli.solvers.newton import Inversion
 
 _MOST_GROUPS = 512
@@ -15,7 +14,6 @@ class Strategy:
     fineness: float  # of the slots that MUMPS solves for
     sweeps: int = 0  # before the coarse solve, and again after it
     sharing: float = 0.0  # n cells of a type share this times √n Jacobians, which balances their cost against the steps
-    depth: int = DEPTH  # of Anderson's history
 
     @property
     def coarse_slots(self) -> float:
@@ -27,5 +25,4 @@ class Strategy:
 
 
 DIRECT = Strategy(Inversion.EXACT, math.inf)
-QUICK = Strategy(Inversion.ROUGH, fineness=2, sweeps=2, sharing=3.4)
-LEAN = Strategy(Inversion.ROUGH, fineness=1, sweeps=2, sharing=3.4, depth=3)  # half the memory, and more steps
+TWO_LEVEL = Strategy(Inversion.ROUGH, fineness=2, sweeps=2, sharing=3.4)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from crom_cli.assembly.strategies import DIRECT, LEAN, QUICK, Strategy
+from crom_cli.assembly.strategies import DIRECT, TWO_LEVEL, Strategy
 from crom_cli.config.model import LinearSolver
 from crom_cli.solvers.newton import Inversion
 
@@ -16,7 +16,7 @@ def strategies(wanted: LinearSolver, cells: int, is_guess: bool, fits: Callable[
     """In the order to try them. Only the first may not fit in the memory, which is then for the caller to refuse."""
     if wanted == "direct" or (wanted == "auto" and cells <= _FEW_CELLS):
         return [DIRECT]
-    first = QUICK if fits(QUICK) else LEAN
+    first = TWO_LEVEL
     if is_guess and cells <= _SOME_CELLS:  # where setting up is most of its time
         first = replace(first, sweeps=1, sharing=2.0)
     refined = replace(first, inversion=Inversion.REFINED)

@@ -19,7 +19,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.solvers.ranks import Ranks
 
-DEPTH = 8  # of the history
+_DEPTH = 8  # of the history
 _CHUNK = 1 << 15  # products are summed over so many entries in single precision, and then in double
 _RIDGE = 1e-6  # against the round-off of those sums
 _SLOW = 0.55  # a step
@@ -49,17 +49,22 @@ class Patience(NamedTuple):
 class Outcome(NamedTuple):
     state: Array  # the solution, or else the one with the least correction
     converged: bool
-    gain: float  # that correction, over the first
+    first: float  # the size of the first correction
+    least: float  # and of the least
     steps: int
+
+    @property
+    def gain(self) -> float:
+        return self.least / (self.first or 1)
 
 
 class _History:
     """It holds weighted vectors, scaled and in single precision: their round-off shrinks with the steps."""
 
-    def __init__(self, norm: Norm, scale: float, depth: int) -> None:
+    def __init__(self, norm: Norm, scale: float) -> None:
         self._norm, self._scale, self._count = norm, scale, 0
-        self._steps, self._changes = np.empty((2, depth, len(norm.weights)), np.float32)  # Δx and Δδ
-        self._step_gram, self._change_gram = np.zeros((2, depth, depth))
+        self._steps, self._changes = np.empty((2, _DEPTH, len(norm.weights)), np.float32)  # Δx and Δδ
+        self._step_gram, self._change_gram = np.zeros((2, _DEPTH, _DEPTH))
         self._last: Array | None = None  # δ
 
     def _packed(self, vector: Array) -> Array:
@@ -77,12 +82,11 @@ class _History:
 
     def advanced(self, state: Array, correction: Array) -> tuple[Array, float, float]:
         """The next state, the size of the correction, and a bound on that state's error."""
-        latest, depth = self._packed(correction), len(self._steps)
-        newest = self._count % depth
+        latest, newest = self._packed(correction), self._count % _DEPTH
         if self._last is not None:
             np.subtract(latest, self._last, out=self._changes[newest])
             self._count += 1
-        self._last, kept = latest, min(self._count, depth)
+        self._last, kept = latest, min(self._count, _DEPTH)
         steps, changes = self._steps[:kept], self._changes[:kept]
         sums = np.zeros((3, kept + 1))
         for at in range(0, len(latest), _CHUNK):
@@ -106,7 +110,7 @@ class _History:
         for at in range(0, len(latest), _CHUNK):
             part = slice(at, at + _CHUNK)
             step = latest[part] - mix @ changes[:, part] - mix @ steps[:, part]
-            self._steps[self._count % depth, part] = step
+            self._steps[self._count % _DEPTH, part] = step
             moved[part] = state[part] + step * (np.float64(self._scale) / self._norm.weights[part])
         return (
             moved,
@@ -132,7 +136,6 @@ def accelerate(
     norm: Norm,
     tolerance: float,
     patience: Patience,
-    depth: int = DEPTH,
     known: list[Array] | None = None,
     refocus: Callable[[Array, Array, bool], bool] | None = None,
 ) -> Outcome:
@@ -144,8 +147,8 @@ def accelerate(
     correction = known.pop() if known else correct(state)
     sizes = [norm(earlier) for earlier in known or ()]
     if not 0 < (scale := norm(correction)) < np.inf:
-        return Outcome(state, scale == 0, 1.0, 0)
-    history, best, first = _History(norm, scale, depth), state, len(sizes)
+        return Outcome(state, scale == 0, scale, scale, 0)
+    history, best, first = _History(norm, scale), state, len(sizes)
     initial, goal = (sizes or [scale])[0], 0.0
     if known:
         history.note_plain_step(known.pop())
@@ -161,9 +164,9 @@ def accelerate(
             sizes.append(size)
             state, goal, earlier = moved, tolerance * norm(moved), sizes[: -patience.steps]
             if size == 0 or error <= goal:
-                return Outcome(state, True, min(sizes) / initial, steps)
+                return Outcome(state, True, initial, min(sizes), steps)
             if size == np.inf or (earlier and min(sizes) >= patience.rate**patience.steps * min(earlier)):
                 break
         correction = moved = state  # frees them
         correction = correct(state)
-    return Outcome(best, False, min(sizes) / initial, steps)
+    return Outcome(best, False, initial, min(sizes), steps)

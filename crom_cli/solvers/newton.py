@@ -53,7 +53,6 @@ class System(Protocol):
     weights: Array  # positive; a state x has size ‖weights · x‖, over all ranks
     ranks: Ranks
     inversion: Inversion
-    depth: int  # the Anderson steps that there is room to remember
 
     @property
     def solver(self) -> Mumps: ...
@@ -102,6 +101,7 @@ class Newton:
         self._budget = max_iterations
         self._left = max_iterations
         self.last_correction: Array | None = None
+        self.good_enough = 0.0  # for a first guess: the correction, over the state, at which a stall is no failure
 
     def factorise(self, state: Array, strength: float) -> Inverse:
         if self.exhausted:
@@ -137,7 +137,7 @@ class Newton:
         known: list[Array] | None = None,
     ) -> Outcome:
         refocus = self._local.focus if self._local else None
-        outcome = accelerate(correct, state, self.size, tolerance, patience, self.system.depth, known, refocus)
+        outcome = accelerate(correct, state, self.size, tolerance, patience, known, refocus)
         self.effort.reused_steps += outcome.steps
         end = "converged" if outcome.converged else "stalled"
         log.debug("  %d Anderson steps %s, and left %.1e of the correction", outcome.steps, end, outcome.gain)
@@ -169,7 +169,7 @@ class Newton:
             sizes.append(self.size(step))
             converged = sizes[-1] <= tolerance * self.size(state)
             if converged or not sizes[-1] < _REFINEMENT_RATE * sizes[-2]:
-                return Outcome(state, converged, sizes[-1] / (sizes[1] or 1), len(sizes) - 1)
+                return Outcome(state, converged, sizes[1], sizes[-1], len(sizes) - 1)
 
     def solve(self, state: Array, strength: float, steps: int, tolerance: float | None = None) -> Array:
         """Solve r(x, s) = 0 from `state`, with at most `steps` factorisations."""
@@ -193,9 +193,11 @@ class Newton:
     def _undamped(self, state: Array, strength: float, tolerance: float) -> tuple[Array, bool]:
         correct = self._corrector(self.factorise(state, strength), strength)
         found = self._accelerated(correct, state, tolerance, _WITH_ROUGH_INVERSE)
-        if not found.converged and found.gain > _REUSE_BELOW:
+        if found.converged or found.least <= self.good_enough * self.size(found.state):
+            return found.state, True
+        if not found.gain <= _REUSE_BELOW:
             raise StalledError("the two-level iteration stalled")
-        return found.state, found.converged
+        return found.state, False
 
     def _damped(self, state: Array, strength: float, tolerance: float) -> tuple[Array, bool]:
         inverse = self.factorise(state, strength)
@@ -228,7 +230,7 @@ class Newton:
                     return rough(rhs.copy())
                 return rough(rhs - (system.residual(state + reach / size * found, strength) - base) * (size / reach))
 
-            found = accelerate(correct, np.zeros_like(rhs), self.size, _STEP_TOLERANCE, _ON_LINEAR_EQUATIONS, system.depth)
+            found = accelerate(correct, np.zeros_like(rhs), self.size, _STEP_TOLERANCE, _ON_LINEAR_EQUATIONS)
             self.effort.reused_steps += found.steps
             if found.steps and not found.converged:
                 raise StalledError("the two-level iteration stalled on a linear system")

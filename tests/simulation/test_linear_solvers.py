@@ -103,9 +103,8 @@ def test_a_stall_falls_back_on_the_direct_solver(built, housing, monkeypatch):
 
 
 @pytest.mark.parametrize("housing", ["open", "mean velocity", "stokes"])
-@pytest.mark.parametrize("fineness", [1, 2])
-def test_the_strategies_for_little_memory_agree_too(built, housing, fineness, monkeypatch):
-    damped = strategies.Strategy(Inversion.REFINED, fineness, sweeps=2, sharing=1)
+def test_damped_steps_with_the_two_level_inverse_agree_too(built, housing, monkeypatch):
+    damped = strategies.Strategy(Inversion.REFINED, 2, sweeps=2, sharing=1)
     monkeypatch.setattr(
         reduced_order, "strategies", lambda wanted, *_: [strategies.DIRECT if wanted == "direct" else damped]
     )
@@ -124,7 +123,7 @@ def test_the_choice_follows_the_size_and_the_memory():
     assert chosen("auto", 900, direct[1]) == [("ROUGH", 2), direct]
     assert chosen("auto", 10**5, direct[1]) == [("ROUGH", 2), ("REFINED", 2), direct]
     assert chosen("auto", 10**5, 2) == chosen("two-level", 9, direct[1]) == [("ROUGH", 2), ("REFINED", 2)]
-    assert chosen("auto", 10**6, 1) == [("ROUGH", 1), ("REFINED", 1)]
+    assert chosen("auto", 10**6, 0) == [("ROUGH", 2)]
 
 
 def test_reports_say_what_was_used(workspace):

@@ -16,7 +16,6 @@ class Pointwise:
     def __init__(self, matrix, load, term=np.zeros_like, slope=np.zeros_like):
         self.matrix, self.load, self.term, self.slope = matrix, load, term, slope
         self.weights, self.ranks, self.inversion = np.ones(len(load)), Ranks(), Inversion.EXACT
-        self.depth = 8
         self.solver = RowSolver(sparse.csr_array(matrix), Ranks(), True, "amd")
 
     def residual(self, state, strength):
