@@ -12,6 +12,7 @@ Cells with a like flow may share one Jacobian. The residual is exact for each, s
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -115,6 +116,13 @@ class CondensedSystem:
         in_cells = self._graph.size * shape.slots + (shape.pieces + shape.free) * rows[:, None]
         on_faces = shape.slots * faces[:, None] + np.arange(shape.slots)
         return np.r_[on_faces.ravel(), (in_cells + np.arange(shape.pieces + shape.free)).ravel()]
+
+    @cached_property
+    def is_unknown(self) -> Array:
+        """For each entry of a state."""
+        flags, slots = np.ones(len(self.weights), dtype=bool), self._skeleton.slots
+        self._on_faces(flags)[:], self._in_cells(flags)[:, : self._shape.pieces] = slots.is_free, slots.host >= 0
+        return flags
 
     def values_at(self, state: Array, places: Array) -> Array:
         """With those of ghosts, which all ranks must ask for together."""

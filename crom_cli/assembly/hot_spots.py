@@ -36,24 +36,36 @@ class UnsettledSpotError(StalledError):
 
 
 class _Window:
-    """One rank's part."""
+    """One rank's part. It goes on from its own last solution, which the array's steps may have spoiled."""
 
-    def __init__(self, system: CondensedSystem, cells: Array) -> None:
+    def __init__(self, system: CondensedSystem, cells: Array, earlier: "_Window | None") -> None:
         self._cells, self.system = cells, system.window(cells)
         self.places = system.places_of(self.system)
         self._newton = Newton(self.system, 0.0, sys.maxsize, Effort())
+        self._last = np.full(len(self.places), np.nan)  # where it is an unknown, and has been solved for
+        if earlier:
+            _, own, others = np.intersect1d(self.places, earlier.places, return_indices=True)
+            self._last[own] = np.where(self.system.is_unknown[own], earlier._last[others], np.nan)
 
-    def change(self, start: Array, strength: float, error: float) -> tuple[Array, list[int]]:
+    def change(self, given: Array, strength: float, error: float) -> tuple[Array, list[int]]:
         """What solves it to within that error; or else no change, and the least settled cell."""
-        tolerance = error / (self._newton.size(start) or 1)
+        start = np.where(np.isnan(self._last), given, self._last)
         try:
-            with suppress(NotConvergedError):
-                return self._newton.solve_again(start, strength, _STEPS, tolerance) - start, []
-            patient = Newton(self.system, min(tolerance, 1e-2), _STAGED_STEPS * (strength == 1), Effort())
-            return continue_from(patient.linear_solution(start=start), patient) - start, []
+            found = self._solved(start, strength, error / (self._newton.size(start) or 1))
         except NotConvergedError as failure:
             last = start if failure.correction is None else failure.correction
-            return 0 * start, [int(self._cells[self.system.cell_sizes(last).argmax()])]
+            return 0 * given, [int(self._cells[self.system.cell_sizes(last).argmax()])]
+        self._last = np.where(self.system.is_unknown, found, np.nan)
+        return found - given, []
+
+    def _solved(self, start: Array, strength: float, tolerance: float) -> Array:
+        with suppress(NotConvergedError):
+            return self._newton.solve_again(start, strength, _STEPS, tolerance)
+        patient = Newton(self.system, min(tolerance, 1e-2), _STAGED_STEPS * (strength == 1), Effort())
+        try:
+            return continue_from(patient.linear_solution(start=start), patient)
+        finally:
+            self._newton = Newton(self.system, 0.0, sys.maxsize, Effort())  # its factorisation is gone
 
 
 class HotSpots:
@@ -90,9 +102,10 @@ class HotSpots:
             return False
         log.debug("  %d cells get Newton steps of their own, as at %s", size, self._grid.describe(int(centres[0])))
         self._is_inside[cells], share = True, self._ranks.share(self._grid.size)
+        earlier = self._window
         self.close()
         if len(own := np.flatnonzero(self._is_inside[share]) + share.start):
-            self._window = _Window(self._system, own)
+            self._window = _Window(self._system, own, earlier)
         return True
 
     def corrected(self, state: Array, strength: float, correct: Callable[[Array], Array]) -> Array:

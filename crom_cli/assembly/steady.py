@@ -1,7 +1,7 @@
 """Solve an assembled array, and say where and why if that fails."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from crom_cli.solvers.continuation import solve_nonlinear
 from crom_cli.solvers.newton import Effort, Inversion, Newton, NotConvergedError
 
 _ROUGH_TOLERANCE = 0.05  # half the error of so small a model
-_MANY_CELLS = 2000  # among more, the error of a few would go unseen
+_MANY_CELLS = 8000  # among more, a few may be far off unseen, so it takes another Newton step
 _ROUGH_STEPS = 40
 
 
@@ -40,10 +40,13 @@ def steady_flow(
 
 def rough_flow(coupled: Coupled, effort: Effort) -> Share:
     """Good enough to start a richer model from."""
-    tolerance = _ROUGH_TOLERANCE * min(1, (_MANY_CELLS / coupled.problem.grid.size) ** 0.5)
-    with _solving(coupled, tolerance, _ROUGH_STEPS, effort) as (system, newton):
+    with _solving(coupled, _ROUGH_TOLERANCE, _ROUGH_STEPS, effort) as (system, newton):
         newton.good_enough = _ROUGH_TOLERANCE
-        return system.solution(solve_nonlinear(newton, None, persist=True))
+        state = solve_nonlinear(newton, None, persist=True)
+        if (cells := system.problem.grid.size) > _MANY_CELLS:
+            with suppress(NotConvergedError):
+                state = newton.solve(state, 1.0, 1, _ROUGH_TOLERANCE * (_MANY_CELLS / cells / 4) ** 0.5)
+        return system.solution(state)
 
 
 @contextmanager
