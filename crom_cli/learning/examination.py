@@ -69,7 +69,7 @@ class Exam:
 def examine(solver: ReducedSolver, case: PosedCase, tolerance: float, seed: int) -> Exam:
     model, design, failure = solver.model, design_of(case), None
     grid, footprints = case.problem.grid, case.problem.passages.footprints
-    solver.check_memory(grid, CONFIGURED, corrected=True)
+    solver.check_memory(case.problem, CONFIGURED, corrected=True)
     for scale in _RETREATS if case.problem.inertia else _RETREATS[:1]:
         weaker = replace(design, scale=scale)
         try:

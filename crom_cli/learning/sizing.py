@@ -115,6 +115,6 @@ def _penalty_helps(item: Examined, solver: ReducedSolver) -> bool:
         return False
     other = ReducedSolver(solver.model, solver.settings.model_copy(update={"coupling": "penalty"}))
     with suppress(CromError):
-        other.check_memory(reduced.problem.grid, CONFIGURED)
+        other.check_memory(reduced.problem, CONFIGURED)
         return distance_between(other.solve(reduced.problem, Cost()), reduced).worst > item.error / 2
     return False

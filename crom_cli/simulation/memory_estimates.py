@@ -1,6 +1,6 @@
 """A solve's size, before any of it is made, and the refusal of one that is too large.
 
-Its bytes are the matrix, MUMPS's copies of it, and a factor that grows as n log n on a planar grid.
+Its bytes are the matrix, MUMPS's copies of it, a factor that grows as n log n on a planar grid, and the vectors.
 """
 
 import math
@@ -57,8 +57,7 @@ def penalty_size(cells: int, width: int, size: int, single: bool) -> SolveSize:
 class CellSizes(NamedTuple):
     """Of the condensed coupling."""
 
-    velocity: int  # unknowns
-    free: int
+    free: int  # velocities
     slots: int  # of a face
     gates: int  # the most on a face
     types: int  # of cell
@@ -66,13 +65,13 @@ class CellSizes(NamedTuple):
 
 def condensed_size(cells: int, width: int, cell: CellSizes, strategy: Strategy, single: bool) -> SolveSize:
     word, state = 4 if single else 8, 2 * cell.slots + cell.free
-    is_direct = strategy.inversion is Inversion.EXACT
     block = (1 + min(cell.slots, cell.gates * strategy.coarse_slots)) ** 2
     matrix, factor = 14 * block * (20 + 2 * word), 15.5 * block * math.log2(width + 1) * word
-    jacobian = word * cell.free * (cell.free + 8 * cell.slots)
-    vectors = state * (130 if strategy.inversion is not Inversion.REFINED else 240)
-    if is_direct:
-        return SolveSize(14 * block * cells, cells * (matrix + factor + jacobian + vectors))
-    groups = cell.types * strategy.most_groups(cells // cell.types + 1)
-    shared = groups * (jacobian + 3 * word * (4 * cell.slots) ** 2)
-    return SolveSize(14 * block * cells, shared + cells * (matrix + factor + 2 * word * cell.slots**2 + vectors))
+    vectors = state * (260 if strategy.inversion is Inversion.REFINED else 140)
+    jacobian, equations = word * cell.free * (cell.free + 8 * cell.slots), 12 * (4 * cell.slots + cell.free) ** 2
+    if strategy.inversion is Inversion.EXACT:
+        jacobians = cells * jacobian
+    else:
+        groups = cell.types * strategy.most_groups(cells // cell.types + 1)
+        jacobians = min(groups, cells) * (jacobian + 20 * word * cell.slots**2) + cells * 2 * word * cell.slots**2
+    return SolveSize(14 * block * cells, cell.types * equations + jacobians + cells * (matrix + factor + vectors))

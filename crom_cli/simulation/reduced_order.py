@@ -18,7 +18,6 @@ from crom_cli.assembly.solution import Share, Solution
 from crom_cli.assembly.steady import rough_flow, steady_flow
 from crom_cli.assembly.strategies import DIRECT, Strategy
 from crom_cli.config.model import SolverSettings
-from crom_cli.geometry.grid import Grid
 from crom_cli.output.report import BasisReport, Method
 from crom_cli.reduction.levels import CONFIGURED, FIRST_GUESS
 from crom_cli.simulation.attempts import Cost, with_backflow_fallback
@@ -49,35 +48,35 @@ class ReducedSolver:
         basis = BasisReport(**self.model.largest(level)._asdict(), face_modes=face_modes)
         return Method(settings.coupling, settings.advection, basis)
 
-    def _size(self, grid: Grid, level: int, strategy: Strategy) -> SolveSize:
-        sizes = self.model.levels[level]
-        velocity_size = np.array([item.unknowns.velocity_size for item in sizes])[grid.component].mean()
+    def _size(self, problem: Problem, level: int, strategy: Strategy) -> SolveSize:
+        grid, sizes = problem.grid, self.model.levels[level]
         free = max(sizes[index].unknowns.velocity_size - sizes[index].pressure + 1 for index in grid.groups)
         modes = math.ceil(self.model.face_modes(level) * math.sqrt(max(grid.box.size)))
-        gates = max(len(opening) for space in self.model.spaces for opening in space.footprint.wet.values())
-        cell = CellSizes(int(velocity_size), free, grid.box.dimension * modes, gates, len(grid.groups))
+        gates, types = problem.passages.piece.shape[-1], len(problem.passages.types)
+        cell = CellSizes(free, grid.box.dimension * modes, gates, types)
         return condensed_size(grid.size, min(grid.layout.shape), cell, strategy, self._dtype is np.float32)
 
-    def _strategies(self, grid: Grid, level: int) -> list[Strategy]:
+    def _strategies(self, problem: Problem, level: int) -> list[Strategy]:
         def fits(strategy: Strategy) -> bool:
-            return all(self._ranks.gather(self._size(grid, level, strategy).fits()))
+            return all(self._ranks.gather(self._size(problem, level, strategy).fits()))
 
-        return strategies(self.settings.linear_solver, grid.size, level == FIRST_GUESS, fits)
+        return strategies(self.settings.linear_solver, problem.grid.size, level == FIRST_GUESS, fits)
 
-    def check_memory(self, grid: Grid, level: int, corrected: bool = False) -> None:
+    def check_memory(self, problem: Problem, level: int, corrected: bool = False) -> None:
         """`corrected` allows for an estimate of the error too."""
+        grid = problem.grid
         if self.method(level).coupling == "penalty":
             size = np.array([sizes.unknowns.size for sizes in self.model.levels[level]])[grid.component].mean()
             needed = penalty_size(grid.size, min(grid.layout.shape), int(size), self._single)
             remedy = "use --coupling condensed"
         else:
-            needed = self._size(grid, level, self._strategies(grid, level)[0])
+            needed = self._size(problem, level, self._strategies(problem, level)[0])
             is_direct = self.settings.linear_solver == "direct"
             remedy = f"{'use --linear-solver auto' if is_direct else 'lower solver.face_modes'}, or use a smaller array"
         richer = "the richer model for " if level > CONFIGURED else ""
         needed.check(f"{richer}this array of {grid.size:,} cells", remedy)
         if corrected:
-            response = self._size(grid, level, DIRECT)
+            response = self._size(problem, level, DIRECT)
             sweeps = correction_bytes(full_order_unknowns(grid, self.model.spaces), grid.size)
             held = max(needed.bytes, response.bytes) + self._ranks.size * sweeps
             remedy = "estimate it on a smaller array of the same kind"
@@ -143,7 +142,7 @@ class ReducedSolver:
     ) -> Share:
         """By each strategy in turn, for as long as they stall."""
         interiors = self._interiors(level)  # the same for every case, so they count as loading and not as solving
-        *others, last = ladder = self._strategies(problem.grid, level)
+        *others, last = ladder = self._strategies(problem, level)
         for strategy, following in zip(others, ladder[1:], strict=True):
             try:
                 return cost.of(partial(CondensedSystem, problem, interiors, self._ranks, strategy), solve)

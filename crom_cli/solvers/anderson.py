@@ -6,8 +6,8 @@ With Δ the change over each of the last steps, the next is
 
 Near the solution δ = −A e for the error e, where A is the inverse in use times the true Jacobian. So ‖e‖ ≤ ‖A⁻¹‖ ‖δ‖,
 and a small correction shows a small error only if A is near 1. Since Δδ = −A Δx, the history gives ‖A⁻¹‖ on the span of
-the last steps. Those follow the error, in which the slowest modes come to dominate. The next state has had one more plain step,
-which leaves (‖A⁻¹‖ − 1) ‖δ‖ of such a mode.
+the last steps. Those follow the error, in which the slowest modes come to dominate. The next state has had one more
+plain step, which leaves (‖A⁻¹‖ − 1) ‖δ‖ of such a mode.
 """
 
 from collections.abc import Callable

@@ -27,7 +27,7 @@ def pose_on_model(model: BuiltModel, case: CaseFile, checks: Checks) -> PosedCas
     """All that can be refused, before any solve."""
     posed = pose(case, model.settings, model.spaces, model.notes)
     solver, grid = ReducedSolver(model, model.settings.solver), posed.problem.grid
-    solver.check_memory(grid, CONFIGURED, checks.need_correction)
+    solver.check_memory(posed.problem, CONFIGURED, checks.need_correction)
     if checks.compare:
         check_full_order_memory(grid, model.spaces)
     return posed

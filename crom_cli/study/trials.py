@@ -55,7 +55,7 @@ class Trials:
 
 def _measure(solver: ReducedSolver, reference: Solution, with_estimate: bool) -> Trial:
     cost = Cost()
-    solver.check_memory(reference.problem.grid, CONFIGURED)
+    solver.check_memory(reference.problem, CONFIGURED)
     try:
         solution = solver.solve(reference.problem, cost)
         estimate = assess(solver, solution).estimate if with_estimate else None

@@ -97,7 +97,7 @@ def meet_tolerance(
     model, problem = solver.model, solution.problem
     for level in range(CONFIGURED, model.top_level + 1):
         if level > CONFIGURED:
-            solver.check_memory(problem.grid, level, corrected=True)
+            solver.check_memory(problem, level, corrected=True)
             accuracy = min(solver.tolerance, max(tolerance / 10, 1e-5))
             try:
                 solution = solver.refine(solution, level, cost, accuracy)
