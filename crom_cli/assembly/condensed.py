@@ -7,7 +7,7 @@ prescribed, and on ghosts. The Jacobian is
     [ J_aλ  J_aa ]      with J_aa block diagonal, a block for each cell.
 
 `cell_equations` gives each cell's part of the Schur complement on the faces, which `solvers/two_level.py` solves with.
-Cells with a like flow may share one Jacobian. The residual is exact for each, so the solution is the same.
+Cells with a like flow may share one Jacobian. The residual is exact for each, so the equations are the same.
 """
 
 from collections.abc import Sequence
@@ -90,7 +90,8 @@ class CondensedSystem:
         self._steps: list[GroupedProduct] = []
 
     def close(self) -> None:
-        self.solver.close()
+        self._steps = []
+        self._faces.close()
         self._graph.close()
 
     def drive(self, body_force: Array) -> None:
@@ -108,10 +109,8 @@ class CondensedSystem:
         """Where each entry of a window's state is in this one's."""
         cells, shape = self._skeleton.cells, self._shape
         order = np.argsort(cells)
-        rows, faces = (
-            order[np.searchsorted(cells, window._skeleton.cells, sorter=order)],
-            np.empty(window._graph.size, int),
-        )
+        rows = order[np.searchsorted(cells, window._skeleton.cells, sorter=order)]
+        faces = np.empty(window._graph.size, int)
         faces[window._graph.faces] = self._graph.faces[rows]
         in_cells = self._graph.size * shape.slots + (shape.pieces + shape.free) * rows[:, None]
         on_faces = shape.slots * faces[:, None] + np.arange(shape.slots)
@@ -197,11 +196,8 @@ class CondensedSystem:
 
     def _solve(self, rhs: Array) -> Array:
         """λ = (r_λ − r_a N_aa⁻¹ N_aλ) S⁻¹, and then a = (r_a − λ N_λa) N_aa⁻¹."""
-        (onward, backward, inverse), pressures, free = (
-            self._steps,
-            slice(self._shape.pieces),
-            slice(self._shape.pieces, None),
-        )
+        onward, backward, inverse = self._steps
+        pressures, free = slice(self._shape.pieces), slice(self._shape.pieces, None)
         # This keeps any units inside single precision's range.
         scale = self.ranks.largest(np.array([rhs.max(initial=0), -rhs.min(initial=0)])) or 1.0
         left = np.multiply(rhs, 1 / scale, out=np.empty(len(rhs), self._dtype), casting="same_kind")

@@ -1,5 +1,6 @@
 """Solve an assembled array, and say where and why if that fails."""
 
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -60,6 +61,7 @@ def _solving(
             yield system, Newton(system, tolerance, max_iterations, effort, spots)
     except NotConvergedError as error:
         failure = type(error)(f"{error}{_where(system, error.correction)}")
+        traceback.clear_frames(error.__traceback__)  # their vectors would stay while the next attempt runs
     if spots:
         spots.close()
     system.close()  # collective, so not after an error that other ranks may not share

@@ -15,11 +15,6 @@ class Strategy:
     sweeps: int = 0  # before the coarse solve, and again after it
     sharing: float = 0.0  # n cells of a type share this times √n Jacobians, which balances their cost against the steps
 
-    @property
-    def coarse_slots(self) -> float:
-        """Of a gate, in two dimensions."""
-        return self.fineness // 2 + (self.fineness + 3) // 4 + 1 if self.fineness < math.inf else math.inf
-
     def most_groups(self, cells: int) -> int:
         return min(math.ceil(self.sharing * math.sqrt(cells)), _MOST_GROUPS)
 

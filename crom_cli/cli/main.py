@@ -57,7 +57,10 @@ def main() -> None:
 def _fail(message: str, status: int) -> None:
     rank, size = launched_ranks()
     if rank:
-        time.sleep(3)  # if the first rank has the same message, it ends the job meanwhile
+        try:
+            time.sleep(3)  # if the first rank has the same message, it ends the job meanwhile
+        except Stopped:
+            os._exit(status)
     click.echo(message, err=True)
     if size > 1:  # a normal exit would wait for the other ranks
         logging.shutdown()

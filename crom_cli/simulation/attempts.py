@@ -10,7 +10,7 @@ from crom_cli.assembly.array_system import Coupled
 from crom_cli.assembly.problem import Problem
 from crom_cli.errors import ComputationError
 from crom_cli.solvers.failures import explained_failures
-from crom_cli.solvers.newton import Effort, Inversion, NotConvergedError
+from crom_cli.solvers.newton import Effort, Inversion, NotConvergedError, StalledError
 
 log = logging.getLogger(__name__)
 
@@ -59,6 +59,8 @@ def with_backflow_fallback(solve: Callable[[Problem, bool], Found], problem: Pro
                 raise
             log.info("with the plain outflow condition, %s", failure)
         return solve(replace(problem, stable_backflow=True), True)
+    except StalledError as failure:
+        raise ComputationError(f"Newton's method did not converge: {failure}") from None
     except NotConvergedError as failure:
         remedy = (
             "set 'backflow: stable', or lower"

@@ -12,6 +12,7 @@ from crom_cli.solvers.failures import LARGEST_INDEX, check_indices
 from crom_cli.solvers.newton import Inversion
 
 _WORKING_BYTES = 2e8  # for batches of cells, the operators and MUMPS's buffers; a small array needs less
+_REDUCED_BYTES = 2e7  # the tensors and modes that a reduced solve loads
 
 
 class SolveSize(NamedTuple):
@@ -65,7 +66,7 @@ class CellSizes(NamedTuple):
 
 def condensed_size(cells: int, width: int, cell: CellSizes, strategy: Strategy, single: bool) -> SolveSize:
     word, state = 4 if single else 8, 2 * cell.slots + cell.free
-    block = (1 + min(cell.slots, cell.gates * strategy.coarse_slots)) ** 2
+    block = (1 + min(cell.slots, cell.gates * 0.75 * (2 + strategy.fineness))) ** 2  # as `FaceSlots` counts them
     matrix, factor = 14 * block * (20 + 2 * word), 15.5 * block * math.log2(width + 1) * word
     vectors = state * (260 if strategy.inversion is Inversion.REFINED else 140)
     jacobian, equations = word * cell.free * (cell.free + 8 * cell.slots), 12 * (4 * cell.slots + cell.free) ** 2
@@ -74,4 +75,6 @@ def condensed_size(cells: int, width: int, cell: CellSizes, strategy: Strategy, 
     else:
         groups = cell.types * strategy.most_groups(cells // cell.types + 1)
         jacobians = min(groups, cells) * (jacobian + 20 * word * cell.slots**2) + cells * 2 * word * cell.slots**2
-    return SolveSize(14 * block * cells, cell.types * equations + jacobians + cells * (matrix + factor + vectors))
+    return SolveSize(
+        14 * block * cells, _REDUCED_BYTES + cell.types * equations + jacobians + cells * (matrix + factor + vectors)
+    )

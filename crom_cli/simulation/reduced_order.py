@@ -60,7 +60,8 @@ class ReducedSolver:
         def fits(strategy: Strategy) -> bool:
             return all(self._ranks.gather(self._size(problem, level, strategy).fits()))
 
-        return strategies(self.settings.linear_solver, problem.grid.size, level == FIRST_GUESS, fits)
+        cells, sides = problem.grid.size, problem.grid.box.size
+        return strategies(self.settings.linear_solver, cells, max(sides) / min(sides), level == FIRST_GUESS, fits)
 
     def check_memory(self, problem: Problem, level: int, corrected: bool = False) -> None:
         """`corrected` allows for an estimate of the error too."""
@@ -157,4 +158,4 @@ class ReducedSolver:
         except StalledError as stall:
             is_chosen = self.settings.linear_solver == "two-level"
             remedy = "try --linear-solver auto" if is_chosen else "the direct solver would need more memory"
-            raise NotConvergedError(f"{stall} ({remedy})") from None
+            raise StalledError(f"{stall}; {remedy}") from None

@@ -12,11 +12,18 @@ _SOME_CELLS = 2000
 _MANY_CELLS = 10_000  # from here a direct Newton step takes longer than an iterated one
 
 
-def strategies(wanted: LinearSolver, cells: int, is_guess: bool, fits: Callable[[Strategy], bool]) -> list[Strategy]:
-    """In the order to try them. Only the first may not fit in the memory, which is then for the caller to refuse."""
+def strategies(
+    wanted: LinearSolver, cells: int, aspect: float, is_guess: bool, fits: Callable[[Strategy], bool]
+) -> list[Strategy]:
+    """In the order to try them, for cells whose longest side is `aspect` times their shortest.
+
+    Only the first may not fit in the memory, which is then for the caller to refuse.
+    """
     if wanted == "direct" or (wanted == "auto" and cells <= _FEW_CELLS):
         return [DIRECT]
-    first = TWO_LEVEL
+    # The long faces of a thin cell are strongly coupled, in more of their modes than sweeps can deal with.
+    oblong = replace(TWO_LEVEL, fineness=round(TWO_LEVEL.fineness * aspect))
+    first = oblong if fits(oblong) else TWO_LEVEL
     if is_guess and cells <= _SOME_CELLS:  # where setting up is most of its time
         first = replace(first, sweeps=1, sharing=2.0)
     refined = replace(first, inversion=Inversion.REFINED)

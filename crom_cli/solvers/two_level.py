@@ -47,7 +47,7 @@ class TwoLevelSolver:
         self._graph, self._slots, self._sweeps = graph, slots, sweeps
         self._width = slots.is_free.shape[1]
         self._leading = min(leading, self._width)
-        self.is_exact = self._leading == self._width
+        self._is_exact = self._leading == self._width
         self._block = self._leading + slots.spares
 
         cells, _ = self._stored = np.nonzero(slots.host >= 0)
@@ -58,19 +58,22 @@ class TwoLevelSolver:
         used[:, : self._leading] = slots.is_free[:, : self._leading]
         self._is_unused = used[graph.owned] == 0
         self.mumps = BlockSolver(self._block, graph.neighbour_counts(), graph.ranks, single)
+        self._smoothers: list[_Smoother] = []
+
+    def close(self) -> None:
+        self._smoothers = []
+        self.mumps.close()
 
     def prepare(self, elements: Array, groups: Groups) -> None:
         """Take in the elements (groups, slots of a cell + multipliers, the same). `mumps.factorise` must follow."""
         self._groups, self._smoothers = groups, []
         self._assemble(elements)
-        if self.is_exact:
+        if self._is_exact:
             return
         faces = self._graph.faces[groups.order].astype(np.int32)
         sides, on_cell = faces.shape[1], faces.shape[1] * self._width
         by_side = elements[:, :on_cell, :on_cell].reshape(groups.count, on_cell, sides, self._width)
-        columns = np.ascontiguousarray(by_side[..., : self._leading]).reshape(
-            groups.count, on_cell, sides * self._leading
-        )
+        columns = by_side[..., : self._leading].copy().reshape(groups.count, on_cell, sides * self._leading)
         self._coarse_terms = groups.product(columns, faces, faces)
         self._smoothers = [self._smoother(colour, by_side, faces) for colour in self._graph.colours]
 
@@ -117,9 +120,8 @@ class TwoLevelSolver:
             invert(blocks)[*held, held[1]] = 0
         each = np.arange(len(blocks) + 1, dtype=np.int32)
         columns = by_side[:, :, colour.sides].reshape(groups.count, by_side.shape[1], 2 * width)
-        return _Smoother(
-            colour, groups.product(columns, faces, rows), GroupedProduct(blocks, each, *[each[:-1, None]] * 2)
-        )
+        inverses = GroupedProduct(blocks, each, each[:-1, None], each[:-1, None])
+        return _Smoother(colour, groups.product(columns, faces, rows), inverses)
 
     def solve(self, rhs: Array, constraints: Array, values: Array, multipliers: Array) -> None:
         """Find λ with its ghosts, and p. Both start as zeros, and have the shapes of their right-hand sides.
@@ -129,7 +131,7 @@ class TwoLevelSolver:
         graph, leading = self._graph, slice(self._leading)
         coarse = np.zeros((graph.size, self._block), rhs.dtype)
         coarse[self._hosts] = constraints[self._stored]
-        if not self.is_exact:
+        if not self._is_exact:
             for number, smoother in enumerate(self._smoothers * self._sweeps):
                 self._smooth(smoother, values, rhs, is_zero=not number)
             self._coarse_terms.add(values, coarse[:, leading], sign=-1)

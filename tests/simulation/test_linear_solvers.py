@@ -98,7 +98,7 @@ def test_a_stall_falls_back_on_the_direct_solver(built, housing, monkeypatch):
     gap, cost = gap_to_direct(built, array(housing))
     assert cost.is_direct
     assert gap.worst < 1e-4
-    with pytest.raises(ComputationError, match=r"stalled.*--linear-solver auto"):
+    with pytest.raises(ComputationError, match=r"stalled.*--linear-solver auto$"):
         solved(built, array(housing), linear_solver="two-level")
 
 
@@ -114,8 +114,8 @@ def test_damped_steps_with_the_two_level_inverse_agree_too(built, housing, monke
 
 
 def test_the_choice_follows_the_size_and_the_memory():
-    def chosen(wanted, cells, finest):
-        found = solver_choice.strategies(wanted, cells, False, lambda item: item.fineness <= finest)
+    def chosen(wanted, cells, finest, aspect=1):
+        found = solver_choice.strategies(wanted, cells, aspect, False, lambda item: item.fineness <= finest)
         return [(item.inversion.name, item.fineness) for item in found]
 
     direct = ("EXACT", strategies.DIRECT.fineness)
@@ -123,7 +123,8 @@ def test_the_choice_follows_the_size_and_the_memory():
     assert chosen("auto", 900, direct[1]) == [("ROUGH", 2), direct]
     assert chosen("auto", 10**5, direct[1]) == [("ROUGH", 2), ("REFINED", 2), direct]
     assert chosen("auto", 10**5, 2) == chosen("two-level", 9, direct[1]) == [("ROUGH", 2), ("REFINED", 2)]
-    assert chosen("auto", 10**6, 0) == [("ROUGH", 2)]
+    assert chosen("auto", 10**6, 0) == chosen("auto", 10**6, 0, aspect=8) == [("ROUGH", 2)]
+    assert chosen("auto", 900, direct[1], aspect=8) == [("ROUGH", 16), direct]
 
 
 def test_reports_say_what_was_used(workspace):
@@ -162,3 +163,9 @@ def test_ranks_give_the_serial_answer(workspace, ranks, housing, size, options):
     spread, serial = json.loads(done.stdout), report(*arguments)
     assert (spread["linear_solver"], spread["unknowns"]) == (serial["linear_solver"], serial["unknowns"])
     assert relative(spread["force"] + spread["mean_velocity"], serial["force"] + serial["mean_velocity"]) < 1e-6
+
+
+def test_an_error_on_every_rank_is_said_once(workspace):
+    done = shell(*MPIEXEC, CROM, "predict", "tiny.yaml", "missing.yaml")
+    assert done.returncode == 2
+    assert (done.stderr.count("missing.yaml"), done.stderr.count("Traceback")) == (1, 0)
