@@ -23,12 +23,14 @@ from crom_cli.assembly.face_basis import FaceBasis
 from crom_cli.assembly.face_slots import FaceSlots
 from crom_cli.assembly.nitsche import JumpAndTraction, nitsche
 from crom_cli.fem.footprint import Opening
+from crom_cli.geometry.graphs import connected_parts
 from crom_cli.physics.flow.component import Operators, Trace
 from crom_cli.physics.flow.reduced_advection import ReducedAdvection
 from crom_cli.topology import Side
 
 PENALTY_FACTOR = 2.0  # two cells in series through λ then match the penalty coupling
 _LEADING_MODES = 16
+_NEGLIGIBLE = 1e-10
 
 
 class SideTerms(NamedTuple):
@@ -54,11 +56,24 @@ class Splitting(NamedTuple):
             for trace in operators.traces.values()
         )
         velocity, pressure = operators.unknowns.velocity, operators.unknowns.varying_pressure(operators.pieces)
-        root = np.linalg.cholesky(matrix[velocity, velocity])
-        whitening = np.linalg.inv(root).T
-        left, singular, right = np.linalg.svd(matrix[pressure, velocity] @ whitening)
-        tied = int((singular > 1e-10 * singular.max(initial=0)).sum())
-        return cls(whitening @ right.T, right @ root.T, -left[:, :tied] / singular[:tied])
+        stiffness, divergence = matrix[velocity, velocity], matrix[pressure, velocity]
+        modes, size = divergence.shape
+        # Piece by piece, or else round-off in single precision would pass from one piece of the fluid to another.
+        links = np.abs(np.block([[stiffness, divergence.T], [divergence, np.zeros((modes, modes))]]))
+        piece = connected_parts(size + modes, *np.nonzero(links > _NEGLIGIBLE * links.max()))
+        (basis, coordinates), pressures = np.zeros((2, size, size)), np.zeros((modes, size))
+        is_tied = np.zeros(size, dtype=bool)
+        for number in sorted(set(piece[:size].tolist())):
+            own, rows = np.flatnonzero(piece[:size] == number), np.flatnonzero(piece[size:] == number)
+            root = np.linalg.cholesky(stiffness[np.ix_(own, own)])
+            whitening = np.linalg.inv(root).T
+            left, singular, right = np.linalg.svd(divergence[np.ix_(rows, own)] @ whitening)
+            tied = int((singular > _NEGLIGIBLE * singular.max(initial=0)).sum())
+            basis[np.ix_(own, own)], coordinates[np.ix_(own, own)] = whitening @ right.T, right @ root.T
+            is_tied[own[:tied]] = True
+            pressures[np.ix_(rows, own[:tied])] = -left[:, :tied] / singular[:tied]
+        order = np.argsort(~is_tied, kind="stable")
+        return cls(basis[:, order], coordinates[order], pressures[:, is_tied])
 
 
 class CellInterior:
