@@ -96,9 +96,9 @@ def main(models: tuple[str, ...], orderings: tuple[str, ...], repeats: int) -> N
                 predict(model, HEADLINE_CASE, "--coupling", coupling, "--advection", advection) for _ in range(count)
             ]
             entries[f"{model}, {coupling}, {advection}"] = Entry(runs, _errors(folder))
-        for model in models:
-            runs = [predict(model, HEADLINE_CASE, "--linear-solver", "direct") for _ in range(repeats)]
-            entries[f"{model}, condensed, tensor, direct"] = Entry(runs, _errors(folder))
+        direct = ("--coupling", "condensed", "--advection", "tensor", "--linear-solver", "direct")
+        runs = [predict(models[0], HEADLINE_CASE, *direct) for _ in range(repeats)]
+        entries[f"{models[0]}, condensed, tensor, direct"] = Entry(runs, _errors(folder))
         hard = predict("standard", CASES / "hard-64x64.yaml") if "standard" in models else None
 
     print(table(_HEADER, ([name, *entry.cells(plain, full)] for name, entry in entries.items())))

@@ -21,7 +21,7 @@ _MEMORY_LIMITS = {256: 4, 512: 16}
 
 @click.command()
 @click.option("--model", default="standard", show_default=True)
-@click.option("--size", "sizes", multiple=True, default=(4, 8, 16, 32, 64, 128, 256, 512), show_default=True)
+@click.option("--size", "sizes", multiple=True, default=(4, 8, 16, 32, 64, 128, 256, 512, 1024), show_default=True)
 @click.option("--mpi-size", default=256, show_default=True, help="One of the sizes, or 0 to skip.")
 @click.option("--devices/--no-devices", default=True, help="Walled devices of 10,000 cells.  [default: yes]")
 @click.option("--figure", type=click.Path(path_type=Path), default="runs/scaling.png", show_default=True)
