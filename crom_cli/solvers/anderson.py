@@ -22,6 +22,8 @@ from crom_cli.solvers.ranks import Ranks
 _DEPTH = 8  # of the history
 _CHUNK = 1 << 15  # products are summed over so many entries in single precision, and then in double
 _RIDGE = 1e-6  # against the round-off of those sums
+_RUN, _RECENT, _MOST_AMPLIFIED = 40, 2, 100.0  # entries, steps, and a limit against round-off
+_LOCAL_GAIN = 0.75  # the step that follows leaves about half of that error
 _SLOW = 0.55  # a step
 _NEARLY = 3.0  # times the tolerance: so near, a few more steps are cheaper than any change
 _SAFETY = 2.0  # the last steps show less than the whole of ‖A⁻¹‖
@@ -118,6 +120,23 @@ class _History:
             self._scale * max(_SAFETY * (amplification - 1), 1) * max(left, _TRUSTED_GAIN * size),
         )
 
+    def local_error(self) -> float:
+        """What the last correction shows if each short run of entries has an amplification of its own.
+
+        A slow mode in one spot is too small a part of the steps to count in ‖A⁻¹‖. Call this after `advanced`.
+        """
+        assert self._last is not None
+        # The newest step has no change of δ yet, and has taken the place of the oldest.
+        recent = [(self._count - back) % _DEPTH for back in range(1, min(self._count, _RECENT) + 1)]
+
+        def by_run(vectors: list[Array]) -> Array:
+            runs = (vector[: len(vector) // _RUN * _RUN].reshape(-1, _RUN) for vector in vectors)
+            return np.sum([np.einsum("ri,ri->r", item, item) for item in runs], axis=0, dtype=float)
+
+        steps, changes = (by_run([rows[row] for row in recent]) for rows in (self._steps, self._changes))
+        squares = by_run([self._last]) * np.minimum(steps / (changes + 1e-300), _MOST_AMPLIFIED**2)
+        return self._scale * _LOCAL_GAIN * float(np.sqrt(self._norm.ranks.sum(np.array([squares.sum()]))[0]))
+
     def _fit(self, products: Array) -> tuple[Array, float]:
         """θ from each Δδ·δ, and the largest ‖Σ θᵢ Δxᵢ‖ / ‖Σ θᵢ Δδᵢ‖ for any θ."""
         kept = slice(len(products))
@@ -163,7 +182,7 @@ def accelerate(
             best = state if size < min(sizes[first:], default=np.inf) else best
             sizes.append(size)
             state, goal, earlier = moved, tolerance * norm(moved), sizes[: -patience.steps]
-            if size == 0 or error <= goal:
+            if size == 0 or (error <= goal and history.local_error() <= goal):
                 return Outcome(state, True, initial, min(sizes), steps)
             if size == np.inf or (earlier and min(sizes) >= patience.rate**patience.steps * min(earlier)):
                 break

@@ -37,3 +37,12 @@ def test_outliers_get_groups_of_their_own_and_like_points_share_one():
     assert sorted(np.bincount(labels)) == [1, 1, 1, 1, 496]
     assert np.abs(group_means(points, labels)[labels] - points).max() < 0.1
     assert k_means(points, most=3, radius=0).max() == 2
+
+
+def test_a_slow_spot_that_hardly_shows_in_the_steps_is_not_missed():
+    random = np.random.default_rng(0)
+    rates, exact = random.uniform(0.6, 1.3, 4000), random.standard_normal(4000)
+    rates[:40] = random.uniform(0.03, 0.06, 40)
+    start = np.where(rates < 0.5, 0.99 * exact, 0)
+    found = accelerate(lambda state: rates * (exact - state), start, Norm(np.ones(4000), Ranks()), 2e-4, PATIENT)
+    assert np.linalg.norm(found.state - exact) < 2e-4 * np.linalg.norm(exact)
