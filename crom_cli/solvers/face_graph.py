@@ -70,9 +70,8 @@ class FaceGraph:
         own_cells = cells.copy()
         self.add_up(cells)
         ghosts = (~is_owned & (self.block >= 0))[self.faces].sum(axis=1)
-        remote = np.bincount(self.faces.ravel(), np.repeat(ghosts, sides), self.size) + (sides - 1) * (
-            cells - own_cells
-        )
+        remote = np.bincount(self.faces.ravel(), np.repeat(ghosts, sides), self.size)
+        remote = remote + (sides - 1) * (cells - own_cells)
         return np.array([1 + (sides - 1) * cells, remote])[:, self.owned].astype(np.int32)
 
     def fill(self, values: Array) -> None:
