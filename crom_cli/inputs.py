@@ -49,7 +49,7 @@ class Inputs:
         own = {
             key
             for key in solver.model_fields_set
-            if ("solver", key) in overridden or getattr(solver, key) != recorded[key]
+            if ("solver", key) in overridden or getattr(solver, key) != recorded.get(key)
         }
         return solver.model_copy(update={key: value for key, value in chosen.items() if value and key not in own})
 

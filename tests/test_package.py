@@ -106,7 +106,10 @@ def test_a_wheel_carries_every_module_and_config(scratch):
         "./source",
     )
     assert done.returncode == 0, done.stderr
-    modules = [{path.relative_to(top) for path in Path(top, "crom_cli").rglob("*.py")} for top in ("site", "source")]
+    modules = [
+        {path.relative_to(top) for path in Path(top, "crom_cli").rglob("*") if path.suffix in (".py", ".c")}
+        for top in ("site", "source")
+    ]
     assert modules[0] == modules[1]
     Path("configs").mkdir()
     Path("configs/demo.yaml").write_text("mine")

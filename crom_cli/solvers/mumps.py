@@ -12,6 +12,7 @@ from crom_cli.solvers.ranks import Ranks, petsc
 
 # The values of ICNTL(7). Asked for one that it was built without, MUMPS takes another, and says so only in INFOG(7).
 ORDERINGS = {"amd": 0, "given": 1, "amf": 2, "scotch": 3, "pord": 4, "metis": 5, "qamd": 6, "auto": 7}
+_FEW_RANKS = 4
 _SLOW_ENTRIES = 5_000_000  # a matrix with more may take seconds to factorise
 
 
@@ -148,6 +149,7 @@ class BlockSolver(Mumps):
         # A rank with no rows has it off anyway, and PETSc's assembly hangs unless all ranks agree.
         matrix.setOption(petsc().Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
         super().__init__(matrix, entries, ranks, single, "amd", spare_percent=5)
+        self._controls[13] = int(ranks.size <= _FEW_RANKS)  # ScaLAPACK only slows their last front
 
     def clear(self) -> None:
         self._matrix.zeroEntries()

@@ -42,5 +42,7 @@ def test_a_learned_model_still_predicts_and_its_unfinished_lesson_resumes(scratc
         json.loads(Path("expected.json").read_text())["pressure_drop"], 1e-3
     )
     assert not answers["warnings"]
+    Path("later.yaml").write_text(Path("model.yaml").read_text() + "\nsolver: {linear_solver: two-level}")
+    assert report("predict", "later.yaml", "--workdir", ".")["linear_solver"] == "two-level"
     log = crom("run", "model.yaml", "--workdir", ".", "--learn", "--tolerance", 0.1, "--verbose").stderr
     assert f"to solve, {samples + 1} kept" in log
