@@ -12,7 +12,7 @@ from scipy import special
 from benchmarks.measuring import FILE, HEADLINE_CASE, Measured, conclude, relative_gap, table
 from benchmarks.versions import RELEASED, Version
 
-_MODEL_ERROR = 1e-2  # each version has its own settings for a shipped model
+_SOLVER_TOLERANCE, _MODEL_ERROR = 1e-4, 1e-2
 _SPEED_UPS = {"solve, s": 2.5, "command, s": 2.0}  # over the release, on the headline case
 _FIGURES: dict[str, Callable[[Measured], float]] = {
     "solve, s": lambda run: run.solve_seconds,
@@ -65,7 +65,11 @@ def main(commit: str, model: str, case: Path, repeats: int, options: tuple[str, 
     new, old = (runs[version][0] for version in versions)
     gaps = [relative_gap(new.probes(keys), old.probes(keys)) for keys in ("uv", "p")]
     gap = max(*gaps, relative_gap(new.report["force"], old.report["force"]))
-    targets = {f"probes and force agree to {gap:.0e}, within the models' errors": gap <= _MODEL_ERROR}
+    is_one_model = len({version.config(model).read_bytes() for version in versions}) == 1
+    limit, name = (
+        (_SOLVER_TOLERANCE, "the solver's tolerance") if is_one_model else (_MODEL_ERROR, "the models' errors")
+    )
+    targets = {f"probes and force agree to {gap:.0e}, within {name}": gap <= limit}
     is_headline = (commit, model, case, options) == (RELEASED, "standard", HEADLINE_CASE, ())
     for name, factor in _SPEED_UPS.items():
         targets[f"{name}: no slower"] = ratios[name].low <= 1

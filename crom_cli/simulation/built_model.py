@@ -11,6 +11,7 @@ from crom_cli.artifacts.basis import Extent, Level
 from crom_cli.artifacts.rom import RomFile
 from crom_cli.assembly.cell_interior import CellInterior, Splitting
 from crom_cli.config.model import AdvectionMethod, ModelSettings
+from crom_cli.kernels.compiler import library
 from crom_cli.physics.flow.component import Component, Operators
 from crom_cli.physics.flow.expansion import Modes
 from crom_cli.physics.flow.from_modes import project, truncate
@@ -82,6 +83,7 @@ class BuiltModel:
         return TensorAdvection(packed, dtype)
 
     def _interiors(self, level: int, method: AdvectionMethod, dtype: type) -> list[CellInterior]:
+        library(np.dtype(dtype))  # now, or its first compiling would count as solving
         interiors = []
         for index, (name, operators) in enumerate(zip(self.names, self._operators(level), strict=True)):
             stored = self.rom.splitting(name, level)
