@@ -84,7 +84,6 @@ class CellEquations:
         direct += expansion @ coupling.T
         self.linear, self.tied_values = direct, expansion[: shape.on_faces, :tied].copy()
         self.tied_momentum = momentum[:, :tied].copy()  # takes x to the momentum along W, less its volume terms
-        self.tie: Array = self.tied_values.astype(interior.dtype)  # in working precision
 
     def guess_from(self, source: Operators) -> Array:
         """Takes a state at another level to x: (its unknowns, size). λ is its trace, and a its part in Z."""
@@ -103,12 +102,13 @@ class CellEquations:
         shape, size = self.shape, self.interior.free
         faces, c, a = slice(shape.on_faces), slice(self.interior.tied), slice(self.interior.tied, None)
         linear: Array = self.linear[: shape.kept].astype(slopes.dtype)
-        coupling, by_tie = linear[faces, shape.kept :][:, :size], np.ascontiguousarray(self.tie.T)
+        tie: Array = self.tied_values.astype(slopes.dtype)
+        coupling, by_tie = linear[faces, shape.kept :][:, :size], np.ascontiguousarray(tie.T)
         transposed = np.ascontiguousarray(coupling.T)
         np.einsum("cii->ci", slopes[:, a, a])[:] += 1
         for start in range(0, len(slopes), _AT_ONCE):
             own = slopes[(part := slice(start, start + _AT_ONCE))]
-            from_faces, to_faces = self.tie @ own[:, c], own[:, a, c] @ by_tie
+            from_faces, to_faces = tie @ own[:, c], own[:, a, c] @ by_tie
             to_faces += transposed
             inverse = into.inverse[part, :size, :size] = invert(own[:, a, a].copy())
             backward = np.add(from_faces[..., a], coupling, out=into.backward[part, :, :size])

@@ -43,7 +43,7 @@ def predict(model: BuiltModel, case: PosedCase, checks: Checks, done: Assessed |
             found = meet_tolerance(solver, solution, checks.tolerance, cost, untrained)
         elif checks.need_correction:
             found = assess(solver, solution)
-    return _answer(solver, case, checks, found.solution if found else solution, found, cost)
+    return _answer(solver, case, checks, found.solution if found else solution, found, cost, untrained)
 
 
 def predict_on_first_rank(
@@ -52,20 +52,26 @@ def predict_on_first_rank(
     """Unless the checks need it, the other ranks never hold the whole solution, and return only their times."""
     if done or checks != Checks():
         return predict(model, case, checks, done)
-    solver, cost = ReducedSolver(model, model.settings.solver), Cost()
-    if solution := _solve(solver, case, cost, untrained_features(model, case)).joined(everywhere=False):
-        return _answer(solver, case, checks, solution, None, cost)
+    solver, cost, untrained = ReducedSolver(model, model.settings.solver), Cost(), untrained_features(model, case)
+    if solution := _solve(solver, case, cost, untrained).joined(everywhere=False):
+        return _answer(solver, case, checks, solution, None, cost, untrained)
     return Seconds(solve=case.seconds + cost.seconds, assembly=case.seconds + cost.assembly_seconds)
 
 
 def _answer(
-    solver: ReducedSolver, case: PosedCase, checks: Checks, solution: Solution, found: Assessment | None, cost: Cost
+    solver: ReducedSolver,
+    case: PosedCase,
+    checks: Checks,
+    solution: Solution,
+    found: Assessment | None,
+    cost: Cost,
+    untrained: list[str],
 ) -> Result:
     model, level = solver.model, found.level if found else CONFIGURED
     findings = Findings(
         made_from=model.rom.record.id,
         method=solver.method(level),
-        coverage=coverage_of(model, solution, untrained_features(model, case)),
+        coverage=coverage_of(model, solution, untrained),
         estimate=found.estimate if found else None,
         comparison=compare(model, solution, level) if checks.compare else None,
         tolerance=checks.tolerance,
