@@ -20,12 +20,13 @@ from crom_cli.delivery import check_destination, save_result
 from crom_cli.errors import ComputationError, InputError
 from crom_cli.inputs import Inputs, resolve_built, resolve_model
 from crom_cli.output.tables import cell_rows
+from crom_cli.simulation.answers import UnfinishedError
 from crom_cli.simulation.built_model import BuiltModel
 from crom_cli.solvers.ranks import petsc
 from crom_cli.stages.predict import pose_on_model, predict
 from crom_cli.trust.error_checks import Checks
 
-__all__ = ["ComputationError", "InputError", "Model", "Prediction", "learn", "load", "load_prediction"]
+__all__ = ["ComputationError", "InputError", "Model", "Prediction", "SpeciesError", "learn", "load", "load_prediction"]
 
 FilePath = str | PathLike[str]
 Case = FilePath | Mapping[str, Any] | None
@@ -47,15 +48,32 @@ class Prediction:
 
     def at(self, points: ArrayLike) -> Array:
         """A row (u, v, p) for each point (x, y); NaN outside the fluid."""
+        return self._result.flow.at(self._checked(points))
+
+    def species_at(self, points: ArrayLike) -> dict[str, Array]:
+        """For each species, its value at each point (x, y); NaN outside the fluid."""
+        if not (species := self._result.species):
+            raise InputError("this result has no species")
+        return dict(zip(species.names, species.at(self._checked(points)).T, strict=True))
+
+    def _checked(self, points: ArrayLike) -> Array:
         points = np.atleast_2d(np.asarray(points, dtype=float))
         if points.ndim != 2 or points.shape[1] != self._result.flow.grid.box.dimension or not np.isfinite(points).all():
             raise InputError("points must be finite (x, y) pairs")
-        return self._result.flow.at(points)
+        return points
 
     def save(self, path: FilePath, picture: bool = True) -> None:
         """Write the files that `crom predict -o path` writes."""
         check_destination(Path(path))
         save_result(self._result, Path(path), picture)
+
+
+class SpeciesError(ComputationError):
+    """The species failed. `prediction` has the flow alone."""
+
+    def __init__(self, message: str, prediction: Prediction) -> None:
+        super().__init__(message)
+        self.prediction = prediction
 
 
 class Model:
@@ -65,6 +83,10 @@ class Model:
     @property
     def components(self) -> list[str]:
         return list(self._built.names)
+
+    @property
+    def species(self) -> list[str]:
+        return self._built.settings.species_names
 
     def predict(
         self,
@@ -81,7 +103,10 @@ class Model:
         source, checks = _case_file(self._inputs, case), Checks(compare, estimate, tolerance, mesh_error)
         petsc()  # loads its own BLAS, which the limit must reach too
         with threadpool_limits(self._threads):
-            return Prediction(predict(self._built, pose_on_model(self._built, source, checks), checks))
+            try:
+                return Prediction(predict(self._built, pose_on_model(self._built, source, checks), checks))
+            except UnfinishedError as error:
+                raise SpeciesError(str(error), Prediction(error.result)) from None
 
 
 def _check_tolerance(tolerance: object) -> None:

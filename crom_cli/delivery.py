@@ -43,23 +43,28 @@ def save_result(result: Result, path: Path, picture: bool = True) -> list[Path]:
     for name, rows in (
         ("cells", cell_rows(result.flow, result.cells)),
         ("probes", result.report.probes),
-        ("lines", line_rows(result.flow, result.lines)),
+        ("lines", line_rows(result.flow, result.species, result.lines)),
         ("ports", port_rows(result.report)),
     ):
         table = path.with_name(f"{path.stem}-{name}.csv")
         if rows:
-            write_table(table, rows)
+            write_table(table, rows if name == "cells" else map(flattened, rows))
             written.append(table)
         else:
             table.unlink(missing_ok=True)  # it would pass for this result's
-    of_flow, of_error = path.with_suffix(".png"), path.with_name(f"{path.stem}-estimate.png")
+    of_flow = path.with_suffix(".png")
+    of_error, of_species = (path.with_name(f"{path.stem}-{name}.png") for name in ("estimate", "species"))
     estimates = {field: result.cells[f"{field}_error_estimate"] for field in result.report.error_estimate or ()}
-    pictures = [of_flow, of_error][: picture * (1 + bool(estimates))]
+    pictures = [
+        item for item, has in ((of_flow, True), (of_error, estimates), (of_species, result.species)) if picture and has
+    ]
     if picture:
-        from crom_cli.pictures.quicklook import write_quicklook
+        from crom_cli.pictures.quicklook import write_quicklook, write_species_quicklook
 
         write_quicklook(of_flow, result.flow, (of_error, estimates) if estimates else None)
-    for other in {of_flow, of_error}.difference(pictures):
+        if result.species:
+            write_species_quicklook(of_species, result.flow, result.species)
+    for other in {of_flow, of_error, of_species}.difference(pictures):
         other.unlink(missing_ok=True)
     return written + pictures
 

@@ -46,6 +46,8 @@ class Inputs:
         solver, overridden = self.workspace.model.settings.solver, {item.keys[:2] for item in self._overrides}
         fewest = solver.face_modes * learned.has_random_samples  # which were to serve other cases
         chosen = {"face_modes": max(learned.fineness.face_modes, fewest), "coupling": learned.fineness.coupling}
+        if species := learned.fineness.species:
+            chosen["species_face_modes"] = max(species.face_modes, fewest)
         own = {
             key
             for key in solver.model_fields_set

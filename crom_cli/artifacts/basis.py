@@ -10,6 +10,7 @@ from crom_cli.arrays import Array
 from crom_cli.artifacts.base import DerivedRecord, StageOutput
 from crom_cli.artifacts.mesh_groups import space_tree
 from crom_cli.artifacts.snapshots import SnapshotsFile
+from crom_cli.artifacts.species_groups import SpeciesBasis
 from crom_cli.config.load import ModelFile
 from crom_cli.physics.flow.expansion import Modes
 from crom_cli.physics.flow.fields import FIELDS, Unknowns
@@ -49,6 +50,7 @@ class Basis:
     levels: list[Level]
     singular_values: dict[str, Array]  # by field
     extent: Extent
+    species: SpeciesBasis | None = None
 
     @property
     def configured(self) -> Level:
@@ -67,6 +69,7 @@ class Basis:
             "levels": np.array(self.levels),
             **{f"{field}_singular_values": values for field, values in self.singular_values.items()},
             **self.extent._asdict(),
+            "species": self.species and self.species._asdict(),
         }
 
 
@@ -91,8 +94,12 @@ class HoldsBases(StageOutput[RecordType]):
     def extent(self, name: str) -> Extent:
         return Extent(self.group(name).array("spread"), float(self.group(name).array("reach")))
 
+    def species(self, name: str) -> SpeciesBasis | None:
+        return SpeciesBasis.read(self.group(name, "species")) if "species" in self.group(name) else None
+
     def basis(self, name: str) -> Basis:
-        return Basis(self.modes(name, -1), self.levels(name), self.singular_values(name), self.extent(name))
+        modes, levels = self.modes(name, -1), self.levels(name)
+        return Basis(modes, levels, self.singular_values(name), self.extent(name), self.species(name))
 
 
 class BasisFile(HoldsBases[DerivedRecord]):

@@ -1,12 +1,13 @@
 """components.h5: each component's discretisation, so that it is meshed and assembled only once.
 
-An entry is stale when its component, the `mesh` section or the cell's shape has changed.
+An entry is stale when its component, the `mesh` section or the cell's shape has changed, or species are added.
 Whatever is stale or damaged is made again.
 """
 
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from crom_cli.artifacts.base import Artifact
@@ -16,8 +17,7 @@ from crom_cli.errors import InputError
 from crom_cli.physics.flow.discretisation import Discretisation
 from crom_cli.records import Record
 from crom_cli.runtime.mpi_launch import is_first_rank, launched_ranks
-from crom_cli.solvers.failures import explained_failures
-from crom_cli.solvers.ranks import Ranks, start_firedrake
+from crom_cli.solvers.ranks import Ranks
 from crom_cli.topology import SQUARE
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,10 @@ class ComponentCache(Artifact[CacheRecord]):
             return {}
         names = [name for name, geometry in stored["components"].items() if geometry == wanted["components"].get(name)]
         parts = {name: read_discretisation(self.group(name)) for name in names}
-        return {name: part for name, part in parts.items() if "mesher" in stored or not part.space.coarsest_gap}
+        parts = {name: part for name, part in parts.items() if "mesher" in stored or not part.space.coarsest_gap}
+        if model.settings.species:
+            return {name: part for name, part in parts.items() if part.transport}
+        return {name: replace(part, transport=None) for name, part in parts.items()}
 
     @classmethod
     def write(cls, path: Path, model: ModelFile, parts: dict[str, Discretisation]) -> None:
@@ -68,14 +71,9 @@ def cached_discretisations(path: Path, model: ModelFile, names: Sequence[str]) -
 
 def _discretise(model: ModelFile, names: list[str]) -> dict[str, Discretisation]:
     from crom_cli.geometry.meshing import mesh_of
+    from crom_cli.physics.discretising import discretisation_of
 
     meshes = {name: mesh_of(model, name) for name in names}
     log.info("assembling %s", ", ".join(meshes))
-    start_firedrake()
-    from crom_cli.fem.firedrake_bridge import curved_mesh
-    from crom_cli.physics.flow.weak_form import discretise
-
-    with explained_failures():
-        return {
-            name: discretise(curved_mesh(mesh), model.settings.mesh.order, mesh.box) for name, mesh in meshes.items()
-        }
+    order, with_transport = model.settings.mesh.order, bool(model.settings.species)
+    return {name: discretisation_of(mesh, order, with_transport) for name, mesh in meshes.items()}

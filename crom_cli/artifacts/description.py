@@ -13,6 +13,7 @@ from crom_cli.artifacts.reference import ReferenceFile
 from crom_cli.artifacts.result import ResultFile
 from crom_cli.artifacts.rom import RomFile
 from crom_cli.artifacts.snapshots import HoldsSamples, SnapshotsFile
+from crom_cli.artifacts.species_groups import read_rules
 from crom_cli.config.load import SettingsDump
 from crom_cli.output.report import Report
 from crom_cli.records import Record, omitted
@@ -51,6 +52,8 @@ class ComponentFacts(Record):
     supremizers: int | None = omitted()
     missing_energy: dict[str, float] | None = omitted()
     eqp: EqpFacts | None = omitted()
+    species_modes: int | None = omitted()
+    rate_points: dict[str, int] | None = omitted()  # by place
 
 
 class LearnedFacts(Fineness):
@@ -103,14 +106,19 @@ def _learned(artifact: Artifact[Any]) -> LearnedFacts | None:
 
 def _component(artifact: Artifact[Any], name: str) -> ComponentFacts:
     space = artifact.space(name) if artifact.space_group else None
-    level, missing, eqp = None, None, None
+    level, missing, eqp, species, rates = None, None, None, None, None
     if space and isinstance(artifact, HoldsBases):
         level, spectra = artifact.levels(name)[CONFIGURED], artifact.singular_values(name)
         missing = {
             field: float(missing_energy(spectra[field])[count])
             for field, count in level.from_pod(space.mesh.piece_count).items()
         }
+        if species := artifact.species(name):
+            missing["species"] = float(missing_energy(species.singular_values)[len(species.spread)])
     if isinstance(artifact, RomFile):
+        if species:
+            rules = read_rules(artifact.group(name, "species"), CONFIGURED)
+            rates = {str(place): len(rule.weights) for place, rule in rules.items()}
         rule = artifact.eqp(name)
         eqp = EqpFacts(
             points=len(rule.weights), full_points=rule.full_points, error=rule.error, tolerance=rule.tolerance
@@ -126,4 +134,6 @@ def _component(artifact: Artifact[Any], name: str) -> ComponentFacts:
         supremizers=level.supremizers if level else None,
         missing_energy=missing,
         eqp=eqp,
+        species_modes=int(species.levels[CONFIGURED]) if species else None,
+        rate_points=rates,
     )

@@ -1,14 +1,28 @@
 """A lesson is a series of samples that `--learn` takes from the user's own devices. Each sample is a patch of cells."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.solution import States
+from crom_cli.assembly.species.species_solution import SpeciesStates
 from crom_cli.config.load import SettingsDump
 from crom_cli.config.model import Coupling
-from crom_cli.records import Record
+from crom_cli.records import Record, omitted
 from crom_cli.runtime.hdf5 import Group, Tree, json_array
+
+
+class KnownTransport(Record):
+    """What training varied the species around. The lists are by species."""
+
+    viscosity: float  # physical
+    diffusivities: list[float]  # over that
+    parameters: dict[str, float]
+    ranges: list[tuple[float, float]]  # of the fixed values
+    obstacles: list[float]  # the share of the samples that have a value fixed there
+    walls: list[float]
 
 
 class KnownDevice(Record):
@@ -16,12 +30,19 @@ class KnownDevice(Record):
 
     outline: str  # a fingerprint of its solid cells, its housing and its equations
     drives: list[list[float]]  # in viscous units: its inlet velocities, pressures, body force and mean velocity
+    transport: KnownTransport | None = omitted()
+
+
+class SpeciesFineness(Record):
+    resolution: float
+    face_modes: int
 
 
 class Fineness(Record):
     resolution: float  # the relative error, in the energy norm, to which the bases hold the snapshots
     face_modes: int
     coupling: Coupling | None  # None for that of the settings
+    species: SpeciesFineness | None = omitted()
 
 
 class Lesson(Record):
@@ -47,6 +68,7 @@ class Design:
     layout: Array  # that of `Grid`
     body_force: Array  # (d,), in viscous units and before scaling; less what is hydrostatic
     scale: float = 1.0
+    factors: Array = field(default_factory=lambda: np.ones(0))  # those of `Transport.varied`
 
 
 @dataclass(frozen=True)
@@ -56,6 +78,9 @@ class Patch:
     states: States  # their full-order flow, as far as it is known; empty if it is not
     scale: float  # multiplies the design's
     swaps: Array  # (swaps, 2): a cell, and the component to put there. All but the first may be left out.
+    species: SpeciesStates = field(default_factory=dict)  # likewise their full-order species
+    sizes: Array = field(default_factory=lambda: np.zeros(0))  # of those, in the whole design
+    factors: Array = field(default_factory=lambda: np.ones(0))  # take the place of the design's, if there are any
 
 
 @dataclass(frozen=True)
@@ -82,10 +107,19 @@ class Homework:
 
 def _design(group: Group) -> Design:
     case = json.loads(group.array("case").tobytes())
-    return Design(case, group.array("layout"), group.array("body_force"), float(group.array("scale")))
+    later = {"factors": group.array("factors")} if "factors" in group else {}  # from format 5
+    return Design(case, group.array("layout"), group.array("body_force"), float(group.array("scale")), **later)
 
 
 def _patch(group: Group) -> Patch:
-    states = {int(index): rows for index, rows in group.group("states").arrays().items()}
     design, scale = (group.array(key).item() for key in ("design", "scale"))
-    return Patch(design, group.array("cells"), states, scale, group.array("swaps"))
+    patch = Patch(design, group.array("cells"), _by_component(group.group("states")), scale, group.array("swaps"))
+    if "species" not in group:  # before format 5
+        return patch
+    return replace(
+        patch, species=_by_component(group.group("species")), sizes=group.array("sizes"), factors=group.array("factors")
+    )
+
+
+def _by_component(group: Group) -> dict[int, Array]:
+    return {int(index): rows for index, rows in group.arrays().items()}

@@ -10,6 +10,7 @@ from crom_cli.fem.simplices import Simplices
 from crom_cli.fem.space import Space
 from crom_cli.physics.flow.discretisation import Discretisation
 from crom_cli.physics.flow.taylor_hood import TaylorHood
+from crom_cli.physics.transport.transport_matrices import TransportMatrices
 from crom_cli.runtime.hdf5 import Group, Tree
 from crom_cli.topology import SQUARE, Box
 
@@ -45,6 +46,7 @@ def discretisation_tree(part: Discretisation) -> Tree:
         "space": space_tree(part.space),
         **{name: getattr(part, name) for name in _MATRICES},
         **{name: getattr(part, name).T for name in _FUNCTIONALS},
+        "transport": part.transport and part.transport._asdict(),
     }
 
 
@@ -53,6 +55,9 @@ def read_discretisation(group: Group) -> Discretisation:
         read_space(group.group("space")),
         **{name: group.sparse(name) for name in _MATRICES},
         **{name: group.array(name).T for name in _FUNCTIONALS},
+        transport=TransportMatrices._make(map(group.group("transport").sparse, TransportMatrices._fields))
+        if "transport" in group
+        else None,
     )
 
 

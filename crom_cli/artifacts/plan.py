@@ -3,7 +3,7 @@
 Samples come in series. The first draws from all the components that the model began with. Adding components appends
 a series that favours the new ones. A series is stale when one of its components has changed, or a setting other than
 the count of samples; and so is every series after it. A series from `--learn` is a lesson, and only a change of the
-cells makes it stale.
+cells or of the reactions makes it stale.
 """
 
 import math
@@ -17,16 +17,19 @@ import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.artifacts.base import Artifact, StageRecord
-from crom_cli.artifacts.lessons import Homework, Learned, Lesson
+from crom_cli.artifacts.lessons import Homework, KnownTransport, Learned, Lesson
 from crom_cli.artifacts.mesh_groups import discretisation_tree, mesh_digest, read_discretisation
 from crom_cli.artifacts.provenance import fingerprint
+from crom_cli.artifacts.snapshot_rows import Columns
 from crom_cli.config.load import ModelFile, SettingsDump
 from crom_cli.config.model import ModelSettings
 from crom_cli.physics.flow.discretisation import Discretisation
 from crom_cli.records import Record, omitted
 
-SAMPLED_SECTIONS = ("viscosity", "density", "cell_size", "depth", "equations", "components", "mesh", "sampling")
-_OF_A_LESSON = ("cell_size", "depth", "mesh")  # its states are in viscous units, so the fluid does not matter
+SAMPLED_SECTIONS = (
+    *("viscosity", "density", "cell_size", "depth", "equations", "components", "mesh", "sampling"),
+    *("species", "parameters", "reactions"),
+)
 
 Key = tuple[int, int]  # a sample's series, and its number within that
 
@@ -36,6 +39,7 @@ class Series(Record):
     pool: list[str]  # the components that it draws from
     new: list[str]  # those that no earlier series of its kind has
     lesson: Lesson | None = omitted()  # None for random samples
+    transport: KnownTransport | None = omitted()  # what the species of random samples are drawn around
 
 
 class PlanRecord(StageRecord):
@@ -48,7 +52,7 @@ class PlanRecord(StageRecord):
 
     def current_series(self, model: ModelFile) -> list[Series]:
         now, then = model.sections(SAMPLED_SECTIONS), self.settings
-        if any(now.get(key) != then.get(key) for key in _OF_A_LESSON):
+        if _of_a_lesson(now) != _of_a_lesson(then):
             return []
         same_draws = _of_every_series(now) == _of_every_series(then)
         same = {name for name, geometry in then["components"].items() if now["components"].get(name) == geometry}
@@ -67,6 +71,10 @@ class PlanRecord(StageRecord):
             has_random_samples=len(lessons) < len(self.series),
         )
 
+    @property
+    def sampled_transport(self) -> KnownTransport | None:
+        return next((item.transport for item in self.series if item.transport), None)
+
     def counts(self) -> list[int]:
         """Samples in each series: enough to give its new components their share of snapshots."""
         samples = self.settings["sampling"]["samples"]
@@ -76,6 +84,12 @@ class PlanRecord(StageRecord):
             else math.ceil(samples * min(1, 2 * len(item.new) / len(item.pool)))
             for item in self.series
         ]
+
+
+def _of_a_lesson(settings: SettingsDump) -> list[object]:
+    """Its states are in viscous units, and it has its own numbers, so neither the fluid nor a parameter's value matters."""
+    names = [sorted(settings.get(key, ())) for key in ("species", "parameters")]
+    return [settings.get(key) for key in ("cell_size", "depth", "mesh", "reactions")] + [names * bool(names[0])]
 
 
 def _of_every_series(settings: SettingsDump) -> SettingsDump:
@@ -96,6 +110,9 @@ class Plan:
     def model(self) -> ModelSettings:
         return ModelSettings.model_validate(self.record.settings)
 
+    def columns(self, name: str) -> Columns:
+        return Columns.of(self.model, self.discretisations[name].space)
+
     def keys(self) -> list[Key]:
         return [(series, number) for series, count in enumerate(self.record.counts()) for number in range(count)]
 
@@ -103,24 +120,31 @@ class Plan:
     def unsampled(self) -> list[str]:
         return [name for name in self.discretisations if not any(name in item.pool for item in self.series)]
 
-    def with_random_series(self) -> "Plan":
+    def with_random_series(self, transport: KnownTransport | None = None) -> "Plan":
         """For the components that have none."""
         new = [
             name
             for name in self.discretisations
             if not any(name in item.pool for item in self.series if not item.lesson)
         ]
-        return self._with_series(new, _of_every_series(self.record.settings)) if new else self
+        source, transport = _of_every_series(self.record.settings), self.record.sampled_transport or transport
+        return (
+            self._with_series(new, [source, transport.plain()] if transport else source, transport=transport)
+            if new
+            else self
+        )
 
     def with_lesson(self, lesson: Lesson, homework: Homework) -> "Plan":
         cases = [design.case for design in homework.designs]
         layouts = [design.layout.tolist() for design in homework.designs]
         return replace(self._with_series(self.unsampled, [lesson.plain(), cases, layouts], lesson), homework=homework)
 
-    def _with_series(self, new: list[str], source: object, lesson: Lesson | None = None) -> "Plan":
+    def _with_series(
+        self, new: list[str], source: object, lesson: Lesson | None = None, transport: KnownTransport | None = None
+    ) -> "Plan":
         meshes = {name: mesh_digest(part.space) for name, part in self.discretisations.items()}
         identity = fingerprint(source, meshes, [item.plain() for item in self.series])
-        series = Series(id=identity, pool=list(self.discretisations), new=new, lesson=lesson)
+        series = Series(id=identity, pool=list(self.discretisations), new=new, lesson=lesson, transport=transport)
         return Plan(PlanRecord.of(self.record.settings, [*self.series, series]), self.discretisations)
 
     def shares(self, series: int) -> Array:

@@ -1,6 +1,6 @@
 """prediction.h5 and solution.h5: a solved array with its report. A result stands alone, and is never stale."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,14 +9,16 @@ from crom_cli.arrays import Array
 from crom_cli.artifacts.base import Artifact
 from crom_cli.artifacts.mesh_groups import space_tree
 from crom_cli.assembly.solution import States
+from crom_cli.assembly.species.species_solution import SpeciesStates
 from crom_cli.config.case import Line
 from crom_cli.config.load import SettingsDump
 from crom_cli.geometry.grid import Grid
 from crom_cli.geometry.stretches import Stretch
-from crom_cli.output.array_flow import Flow
+from crom_cli.output.array_flow import Concentrations, Flow
 from crom_cli.output.report import Report
 from crom_cli.physics.flow.expansion import Modes, NodalBasis
 from crom_cli.physics.flow.units import Units
+from crom_cli.physics.transport.scalar_basis import ScalarBasis
 from crom_cli.records import Record, omitted
 from crom_cli.runtime.hdf5 import Tree, write_tree
 
@@ -30,6 +32,8 @@ class Result:
     case: SettingsDump
     made_from: str | None = None  # a prediction's rom, by its id
     reference: States = field(default_factory=dict)  # full-order states, after --compare
+    species: Concentrations | None = None
+    reference_species: SpeciesStates = field(default_factory=dict)
 
     @property
     def lines(self) -> dict[str, Line]:
@@ -85,7 +89,18 @@ class ResultFile(Artifact[ResultRecord]):
             if "reference" in group:
                 reference[index] = group.array("reference").astype(float)
         flow, cells = Flow(grid, record.units, record.names, bases, states), self.file.group("cells").arrays()
-        return Result(flow, record.report, cells, record.settings, record.case, record.made_from, reference)
+        result = Result(flow, record.report, cells, record.settings, record.case, record.made_from, reference)
+        return self._with_species(result) if record.report.species else result
+
+    def _with_species(self, result: Result) -> Result:
+        flow, bases, states, reference = result.flow, {}, {}, {}
+        for index, basis in flow.bases.items():
+            stored = self.group(flow.names[index], "species").arrays()
+            bases[index], states[index] = ScalarBasis(basis.space, stored.get("modes")), stored["coefficients"]
+            if "reference" in stored:
+                reference[index] = stored["reference"]
+        species = Concentrations(flow.grid, flow.units, list(result.report.species or ()), bases, states)
+        return replace(result, species=species, reference_species=reference)
 
     @staticmethod
     def write(path: Path, result: Result) -> None:
@@ -118,4 +133,9 @@ def _component_tree(result: Result, index: int) -> Tree:
         large["reference"] = result.reference[index]
     # These are most of the file, and single precision is far finer than the model is accurate.
     rounded = {name: values.astype(np.float32, copy=False) for name, values in large.items()}
-    return {"space": space_tree(basis.space), "coefficients": result.flow.states[index], **rounded}
+    species = result.species and {
+        "modes": result.species.bases[index].modes,
+        "coefficients": result.species.states[index],
+        "reference": result.reference_species.get(index),
+    }
+    return {"space": space_tree(basis.space), "coefficients": result.flow.states[index], **rounded, "species": species}

@@ -12,8 +12,10 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.artifacts.base import DerivedRecord
 from crom_cli.artifacts.basis import Basis, BasisFile, HoldsBases
-from crom_cli.artifacts.lessons import KnownDevice, Learned
+from crom_cli.artifacts.lessons import KnownDevice, KnownTransport, Learned
 from crom_cli.artifacts.mesh_groups import discretisation_tree, read_discretisation
+from crom_cli.artifacts.plan import PlanRecord
+from crom_cli.artifacts.species_groups import ReducedSpecies
 from crom_cli.assembly.cell_interior import Splitting
 from crom_cli.config.document import Document, matching_key
 from crom_cli.config.load import ModelFile, SettingsDump, load_case
@@ -53,12 +55,14 @@ class ReducedComponent:
     operators: Operators
     tensor: Array  # as `TensorAdvection` takes it
     eqp: Eqp
+    species: ReducedSpecies | None
 
 
 class RomRecord(DerivedRecord):
     model: SettingsDump  # the whole model file
     learned: Learned | None = omitted()
     passed: tuple[KnownDevice, ...] = omitted(())  # the cases that `--learn` found it to predict within the tolerance
+    sampled_transport: KnownTransport | None = omitted()
 
     @property
     def known_devices(self) -> list[KnownDevice]:
@@ -138,10 +142,16 @@ class RomFile(HoldsBases[RomRecord]):
         model: ModelFile,
         bases: BasisFile,
         reduced: Callable[[str], ReducedComponent],
-        learned: Learned | None,
+        plan: PlanRecord,
     ) -> None:
         """`reduced` is called for one component at a time."""
-        record = RomRecord.of(bases.record, model.sections(cls.sections), model=_portable(model), learned=learned)
+        record = RomRecord.of(
+            bases.record,
+            model.sections(cls.sections),
+            model=_portable(model),
+            learned=plan.learned,
+            sampled_transport=plan.sampled_transport,
+        )
         with suppress(InputError), cls(path) as earlier:
             if earlier.record.id == record.id:  # the same model again
                 record = record.model_copy(update={"passed": earlier.record.passed})
@@ -167,6 +177,9 @@ def _component_tree(reduced: Callable[[str], ReducedComponent], name: str) -> Tr
             "sides": {side.index: vars(trace) | {"rule": vars(trace.rule)} for side, trace in operators.traces.items()},
         },
         "eqp": component.eqp._asdict(),
+        "species": component.species.tree(component.basis.species)
+        if component.species and component.basis.species
+        else None,
         "condensed": [_condensed_tree(component, level.unknowns) for level in component.basis.levels[: CONFIGURED + 1]],
     }
 

@@ -20,7 +20,7 @@ class Rows(NamedTuple):
     """Snapshots of one component."""
 
     keys: Array  # (snapshots, 2): the key of each one's sample
-    states: Array  # (snapshots, unknowns)
+    states: Array  # (snapshots, the columns of `snapshot_rows`)
 
 
 class HoldsSamples(Artifact[Any]):

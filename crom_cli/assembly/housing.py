@@ -10,6 +10,7 @@ from crom_cli.assembly.passages import Passages
 from crom_cli.assembly.ports import Ports
 from crom_cli.assembly.problem import Problem, held_directions
 from crom_cli.assembly.regions import Regions
+from crom_cli.assembly.species.conditions import transport_of
 from crom_cli.config.case import CaseSettings
 from crom_cli.config.model import ModelSettings
 from crom_cli.fem.footprint import Footprint
@@ -26,6 +27,7 @@ def problem_of(model: ModelSettings, case: CaseSettings, layout: Array, footprin
         raise IllPosedError(("layout",), "every cell is solid; add fluid cells")
     passages = Passages(grid, footprints)
     ports = Ports(passages, conditions, units)
+    inlets = [number for number, peak in ports.peaks.items() if peak @ conditions[number].stretch.side.normal < 0]
     problem = Problem(
         passages,
         Regions(passages),
@@ -38,6 +40,7 @@ def problem_of(model: ModelSettings, case: CaseSettings, layout: Array, footprin
         inlet_velocities=tuple(ports.peaks.values()),
         has_moving_boundary=any(map(np.any, ports.peaks.values()))
         or any(any(item.boundary.perturbation.amplitude) for item in conditions if item.boundary.perturbation),
+        transport=transport_of(model, case, conditions, inlets),
     )
     _check_ports_are_wet(ports, conditions, is_inflow_rule=bool(case.inflow))
     problem = balanced(problem, conditions, units.flow_rate)

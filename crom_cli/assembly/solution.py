@@ -7,6 +7,7 @@ import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.problem import Problem
+from crom_cli.assembly.species.species_solution import SpeciesSolution
 from crom_cli.geometry.grid import Kind
 from crom_cli.physics.flow.component import Operators
 from crom_cli.physics.flow.fields import pressure_of
@@ -24,12 +25,12 @@ class Solution:
     states: States
     fluxes: Array  # (cells, sides): the outward flow rate that the coupling conserves
     penalty_factor: float  # by which the coupling multiplies a side's penalty at a wall
+    species: SpeciesSolution | None = None  # once they are solved on this flow
 
     def per_cell(self, functionals: Callable[[Operators], Array]) -> Array:
         """Apply each component's linear functionals (unknowns, k) to each of its cells: (cells, k)."""
-        grid = self.problem.grid
-        values = np.concatenate([self.states[index] @ functionals(self.components[index]) for index in grid.groups])
-        return values[np.argsort(np.concatenate(list(grid.groups.values())))]
+        values = {index: rows @ functionals(self.components[index]) for index, rows in self.states.items()}
+        return self.problem.grid.by_cell(values)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from crom_cli.output.report import Failure, NamedOutcome, RankUsage, Seconds, Sw
 from crom_cli.output.summary import summary
 from crom_cli.runtime.mpi_launch import is_first_rank
 from crom_cli.runtime.usage import peak_gigabytes, process_seconds
+from crom_cli.simulation.answers import UnfinishedError
 from crom_cli.solvers.ranks import Ranks
 
 log = logging.getLogger(__name__)
@@ -33,8 +34,12 @@ def failing_in_json(as_json: bool) -> Iterator[None]:
 def present_result(compute: Callable[[], Result | Seconds], output: Path, as_json: bool, picture: bool) -> None:
     """A rank other than the first may have only its times to give."""
     check_destination(output)
+    failure = None
     with failing_in_json(as_json):
-        result = compute()
+        try:
+            result = compute()
+        except UnfinishedError as error:
+            result, failure = error.result, str(error)
 
     def usage() -> RankUsage:
         seconds = result.report.seconds if isinstance(result, Result) else result
@@ -42,11 +47,15 @@ def present_result(compute: Callable[[], Result | Seconds], output: Path, as_jso
 
     _, *other_ranks = Ranks().gather(usage())
     if is_first_rank() and isinstance(result, Result):
-        for warning in result.report.warnings:
+        for warning in result.report.warnings[: -1 if failure else None]:  # the last is then the failure
             log.warning("%s", warning)
         files = save_result(result, output, picture)
         report = result.report.delivered(process_seconds(), [usage(), *other_ranks], files)
-        click.echo(json.dumps(report.plain()) if as_json else summary(report))
+        unfinished = Failure(message=failure).plain() if failure else {}
+        click.echo(json.dumps(report.plain() | unfinished) if as_json else summary(report))
+    if failure:
+        Ranks().barrier()  # a rank that fails ends the job
+        raise ComputationError(f"{failure}. The flow's result is kept in {output}")
 
 
 def present_table(outcomes: Generator[NamedOutcome, None, None], table: Path, as_json: bool) -> None:

@@ -1,6 +1,7 @@
 """The commands that show what is in an artifact."""
 
 import json
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,7 @@ PICTURES = (
     "speed",
     "pressure",
     "streamlines",
+    "species",
     "error",
     "estimate",
     "mesh-error",
@@ -54,7 +56,8 @@ def plot(
 
     \b
     WHAT, for a model:   layout (the device and its ports), mesh, spectra, modes, eqp
-          for a result:  flow (speed and pressure), speed, pressure, streamlines, error, estimate, mesh-error, novelty
+          for a result:  flow (speed and pressure), speed, pressure, streamlines, species,
+                         error, estimate, mesh-error, novelty
     """
     from crom_cli.artifacts.description import open_artifact
     from crom_cli.inputs import resolve_built, resolve_model
@@ -106,9 +109,9 @@ def export(
     maps = {
         name: values
         for name, values in result.cells.items()
-        if name.isidentifier() and not name.startswith(("force", "mean"))
+        if name.replace(".", "_").isidentifier() and not re.fullmatch(r"force_.|mean_.", name)
     }
-    write_vtu(output, result.flow, Window.of(result.flow.grid, window), maps)
+    write_vtu(output, result.flow, Window.of(result.flow.grid, window), maps, result.species)
     click.echo(output)
 
 

@@ -19,6 +19,7 @@ from crom_cli.config.schema import (
     Whole,
     invalid,
 )
+from crom_cli.config.species import ObstacleConditions, Parameters, SpeciesTable, Values
 from crom_cli.records import omitted
 from crom_cli.topology import SQUARE, Side
 
@@ -70,11 +71,12 @@ class Perturbation(Section):
 class Inflow(Section):
     velocity: Vector
     perturbation: Perturbation | None = None
+    species: Values | None = omitted()
 
     def on(self, side: Side) -> "list[Boundary]":
         """These are valid already, and validating them would build another schema."""
         if self.velocity[side.axis] * side.sign < 0:
-            return [Boundary.model_construct(velocity=self.velocity, perturbation=self.perturbation)]
+            return [Boundary.model_construct(**vars(self))]
         return [Boundary.model_construct(type="outflow")]
 
 
@@ -90,6 +92,7 @@ class Boundary(Section):
     pressure: Number | None = omitted()
     name: Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH)] | None = omitted()
     span: Vector | None = omitted()
+    species: Values | None = omitted()
 
     @classmethod
     def expand_shorthand(cls, value: Any) -> Any:
@@ -117,6 +120,8 @@ class Boundary(Section):
             raise ValueError("the perturbed profile needs 'perturbation: {amplitude, wavenumber, phase}'")
         if self.type == "periodic" and self.span:
             raise invalid(("span",), "only a whole side can be periodic")
+        if self.type == "periodic" and self.species is not None:
+            raise invalid(("species",), "what leaves a periodic side enters the opposite one; it has no fixed values")
         if self.name and not (self.name.isprintable() and self.type in ("velocity", "outflow")):
             raise invalid(("name",), "only an inlet or an outlet has a name, of printable characters")
         return self
@@ -177,6 +182,9 @@ class CaseSettings(Section):
     backflow: Annotated[Literal["free", "stable", "auto"], Keyword] = "auto"
     probes: list[Vector] = []
     lines: dict[str, Line] = {}
+    species: SpeciesTable = omitted({})
+    parameters: Parameters = omitted({})
+    obstacles: ObstacleConditions | None = omitted()
 
     @model_validator(mode="after")
     def _one_housing(self) -> Self:

@@ -9,8 +9,9 @@ import copy
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import yaml
 
@@ -19,6 +20,7 @@ from crom_cli.config.text import folded, read_text
 from crom_cli.errors import InputError, suggestion
 
 KeyPath = tuple[str | int, ...]
+_OF_SYMBOLS = ("species", "parameters", "change")  # in these, k and K are two keys
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -33,7 +35,7 @@ class Document:
 
     def place(self, *keys: str | int) -> str:
         """'file:line' of the deepest known part of a key path."""
-        path = tuple(folded(key) if isinstance(key, str) else key for key in keys)
+        path = reduce(_extended, keys, cast(KeyPath, ()))
         while path and path not in self.places:
             path = path[:-1]
         return self.places.get(path, self.name)
@@ -55,25 +57,34 @@ class Document:
         data = node = copy.deepcopy(self.data)
         path: KeyPath = ()
         for key in keys[:-1]:
-            step = _step(node, key, place)
+            step = _step(node, path, key, place)
             if isinstance(node, dict) and node.get(step) is None:
                 node[step] = {}
             if not isinstance(node[step], dict | list):
                 raise InputError(f"{place}: '{key}' has no keys of its own; set it as a whole")
-            node, path = node[step], (*path, step if isinstance(step, int) else folded(step))
-        step = _step(node, keys[-1], place)
+            node, path = node[step], _extended(path, step)
+        step = _step(node, path, keys[-1], place)
         node[step] = value
-        path = (*path, step if isinstance(step, int) else folded(step))
+        path = _extended(path, step)
         places = {known: where for known, where in self.places.items() if known[: len(path)] != path}
         for length in range(1, len(path) + 1):
             places.setdefault(path[:length], place)
         return Document(data, self.name, self.folder, places)
 
 
-def _step(node: Any, key: str, place: str) -> Any:
+def _spelling(path: KeyPath, key: str) -> str:
+    """The same for all keys of the mapping at `path` that mean the same."""
+    return key.strip() if path and path[-1] in _OF_SYMBOLS else folded(key)
+
+
+def _extended(path: KeyPath, key: str | int) -> KeyPath:
+    return (*path, key if isinstance(key, int) else _spelling(path, key))
+
+
+def _step(node: Any, path: KeyPath, key: str, place: str) -> Any:
     """Into a mapping by a key, or into a list by the name of an item, such as a port."""
     if isinstance(node, dict):
-        return matching_key(node, key)
+        return next((known for known in node if _spelling(path, str(known)) == _spelling(path, key)), key)
     names = [str(item.get(matching_key(item, "name")) or "") if isinstance(item, dict) else "" for item in node]
     if folded(key) not in map(folded, names):
         hint = suggestion(key, filter(None, names)) if any(names) else "set the list as a whole"
@@ -181,7 +192,7 @@ class _Builder:
         while not isinstance(key := next(events), yaml.MappingEndEvent):
             if not isinstance(key, yaml.ScalarEvent):
                 raise InputError(f"{self._place(key)}: a key must be plain text")
-            inner = (*path, folded(key.value))
+            inner = _extended(path, key.value)
             if inner in self.places:
                 raise InputError(
                     f"{self._place(key)}: the key '{key.value}' is repeated (first at {self.places[inner]}); remove one"
@@ -192,6 +203,6 @@ class _Builder:
         for defaults in merged if isinstance(merged, list) else [merged]:
             if not isinstance(defaults, dict):
                 raise InputError(f"{self.places[(*path, '<<')]}: '<<' merges 'key: value' sections only")
-            present = set(map(folded, mapping))  # its own keys win, and then those of the earliest section
-            mapping |= {name: value for name, value in defaults.items() if folded(name) not in present}
+            present = {_spelling(path, name) for name in mapping}  # its own keys win, then the earliest section's
+            mapping |= {name: value for name, value in defaults.items() if _spelling(path, name) not in present}
         return mapping

@@ -16,20 +16,24 @@ from crom_cli.config.schema import (
     OneOrMany,
     Pair,
     Positive,
+    Range,
     Scale,
     Section,
     Share,
     Vector,
     Whole,
     invalid,
+    ordered,
     with_defaults,
 )
+from crom_cli.config.species import Parameters, Reaction, SpeciesSampling, SpeciesTable, check_chemistry, known_name
 from crom_cli.config.text import folded
 from crom_cli.errors import suggestion
 from crom_cli.records import omitted
 from crom_cli.topology import Box
 
 PAPER_REYNOLDS = 25.0
+SPREAD = 2.0  # the factor, up and down, by which training varies each diffusivity and each rate
 
 Coupling = Annotated[Literal["penalty", "condensed"], Keyword]
 LinearSolver = Annotated[Literal["auto", "direct", "two-level"], Keyword]
@@ -117,12 +121,6 @@ class MeshSettings(Section):
     order: Annotated[Whole, Field(ge=2, le=4)] = 2
 
 
-def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
-    if bounds[0] > bounds[1]:
-        raise ValueError("a range is [lowest, highest]; swap the two")
-    return bounds
-
-
 def _velocity_ranges(value: Any) -> Any:
     if isinstance(value, str | int | float):
         value = [f"-{value}", value]
@@ -131,7 +129,6 @@ def _velocity_ranges(value: Any) -> Any:
     return value
 
 
-Range = Annotated[Vector, AfterValidator(_ordered)]
 SampleExtent = Annotated[Whole, Field(ge=1, le=limits.SAMPLE_ARRAY_SIDE)]
 
 
@@ -142,7 +139,7 @@ class SamplingSettings(Section):
     inflow: Annotated[tuple[Range, Range], Pair, BeforeValidator(_velocity_ranges)] | None = None
     perturbation: Share = 0.1
     wavenumber: NonNegative = 0.5
-    viscosity: Annotated[tuple[Scale, Scale], Pair, AfterValidator(_ordered)] | None = None
+    viscosity: Annotated[tuple[Scale, Scale], Pair, AfterValidator(ordered)] | None = None
     walls: Share = 0.0
     slip: Share = 0.0
     periodic: Share = 0.0
@@ -152,6 +149,8 @@ class SamplingSettings(Section):
     pressure: NonNegative = omitted(0.0)
     mean_velocity: NonNegative = omitted(0.0)
     pattern: Rows | None = omitted()
+    species: dict[str, SpeciesSampling] = omitted({})
+    spread: Annotated[Number, Field(ge=1, le=1000)] = omitted(SPREAD)
 
     @model_validator(mode="after")
     def _drives_a_flow(self) -> Self:
@@ -183,6 +182,7 @@ class BasisSizes(Section):
     velocity: BasisSize | None = None
     pressure: BasisSize | None = None
     supremizers: Annotated[Whole, Field(le=limits.MODES)] | None = None
+    species: BasisSize | None = omitted()
 
 
 class WantedSizes(NamedTuple):
@@ -191,6 +191,7 @@ class WantedSizes(NamedTuple):
     velocity: float
     pressure: float
     supremizers: int | None  # None: one for each pressure mode
+    species: float
 
 
 class BasisSettings(BasisSizes):
@@ -203,7 +204,8 @@ class BasisSettings(BasisSizes):
     def sizes(self, component: str) -> WantedSizes:
         own = next((sizes for name, sizes in self.components.items() if folded(name) == folded(component)), self)
         supremizers = self.supremizers if own.supremizers is None else own.supremizers
-        return WantedSizes(own.velocity or self.velocity or 40, own.pressure or self.pressure or 40, supremizers)
+        velocity, pressure = own.velocity or self.velocity or 40, own.pressure or self.pressure or 40
+        return WantedSizes(velocity, pressure, supremizers, own.species or self.species or 60)
 
 
 class EqpSettings(Section):
@@ -218,6 +220,7 @@ class SolverSettings(Section):
     max_iterations: Annotated[Whole, Field(ge=1, le=10_000)] = 60
     precision: Annotated[Literal["mixed", "double"], Keyword] = "mixed"
     linear_solver: LinearSolver = omitted("auto")
+    species_face_modes: Annotated[Whole, Field(ge=1, le=limits.FACE_MODES)] | None = omitted()
 
 
 def _standard_components() -> dict[str, ComponentSettings]:
@@ -246,6 +249,9 @@ class ModelSettings(Section):
     components: Annotated[dict[str, ComponentSettings], Field(min_length=1, max_length=limits.COMPONENTS)] = Field(
         default_factory=_standard_components
     )
+    species: SpeciesTable = omitted({})
+    parameters: Parameters = omitted({})
+    reactions: Annotated[list[Reaction], Field(max_length=limits.REACTIONS)] = omitted([])
     mesh: MeshSettings = with_defaults()
     sampling: SamplingSettings = with_defaults()
     basis: BasisSettings = with_defaults()
@@ -272,6 +278,21 @@ class ModelSettings(Section):
             if folded(name) not in map(folded, self.components):
                 raise invalid(("basis", "components", name), f"unknown component; {suggestion(name, self.components)}")
         return self
+
+    @model_validator(mode="after")
+    def _usable_species(self) -> Self:
+        check_chemistry(self.species, self.parameters, self.reactions)
+        for name in list(self.sampling.species):
+            try:
+                self.sampling.species[known_name(name, self.species, "species")] = self.sampling.species.pop(name)
+            except ValueError as error:
+                raise invalid(("sampling", "species", name), str(error)) from None
+        return self
+
+    @property
+    def species_names(self) -> list[str]:
+        """Species are numbered in this order, as components are in that of `names`."""
+        return sorted(self.species)
 
     @property
     def names(self) -> list[str]:

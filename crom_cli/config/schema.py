@@ -3,7 +3,17 @@
 import re
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
 from crom_cli.config.document import Document, KeyPath
@@ -30,6 +40,12 @@ def _two_items(value: Any) -> Any:
     return tuple(value)
 
 
+def ordered(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] > bounds[1]:
+        raise ValueError("a range is [lowest, highest]; swap the two")
+    return bounds
+
+
 Keyword = BeforeValidator(lambda value: folded(value) if isinstance(value, str) else value)
 Pair = BeforeValidator(_two_items)
 Number = Annotated[float, BeforeValidator(_number_text), Field(ge=-1e30, le=1e30)]
@@ -39,6 +55,7 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, BeforeValidator(_whole_number_text), Field(ge=0, lt=2**63)]
 Vector = Annotated[tuple[Number, Number], Pair]
+Range = Annotated[Vector, AfterValidator(ordered)]
 
 # For a key that takes one value or a list of them: Annotated[Annotated[A, One] | Annotated[B, Many], OneOrMany].
 _TAGS = ("[one]", "[many]")

@@ -43,3 +43,17 @@ def in_every_simplex(mesh: Simplices, rule: Rule) -> tuple[Located, Array]:
     """The points of a rule on the reference simplex, and their weights (points,)."""
     at = mesh.everywhere(rule.points)
     return at, np.abs(np.linalg.det(mesh.jacobians(at))) * np.tile(rule.weights, len(mesh))
+
+
+def on_walls(mesh: Simplices, count: int) -> tuple[Located, Array]:
+    """`count` Gauss points on each edge of a plane mesh's obstacles, and their weights (points,)."""
+    rule, (simplices, facets) = gauss_rule(np.array([0.0, 1.0]), count), mesh.walls
+    corners = mesh.reference_corners
+    ends = np.array([np.delete(corners, facing, axis=0) for facing in range(len(corners))])[facets].repeat(
+        count, axis=0
+    )
+    edges = ends[:, 1] - ends[:, 0]
+    at = Located(
+        simplices.repeat(count), ends[:, 0] + np.tile(rule.points, (len(facets), 1)) * edges, np.zeros(len(ends))
+    )
+    return at, np.linalg.norm(mesh.jacobians(at) @ edges[..., None], axis=(1, 2)) * np.tile(rule.weights, len(facets))

@@ -43,6 +43,11 @@ class VolumeQuadrature:
         """Functions (nodes, functions) and then their d derivatives, at the points: (1 + d, points, functions)."""
         return (self._evaluate @ nodal).reshape(len(self._tables), len(self.weights), -1)
 
+    @cached_property
+    def values(self) -> Matrix:
+        """Takes a function's nodal values to those at the points: (points, nodes)."""
+        return self._evaluate[: len(self.weights)]
+
     def integrate(self, values: Array) -> Array:
         """∫ f φa, from f at the points (points, functions): (nodes, functions)."""
         return self._test @ values

@@ -1,6 +1,6 @@
 """How the fluid cells of a layout meet each other and the housing."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from functools import cached_property
 
@@ -105,6 +105,15 @@ class Grid:
             ranks[cells] = np.arange(len(cells))
         return ranks
 
+    def rows(self, by_component: Mapping[int, Array], cells: Array) -> Array:
+        """For some cells of one component, a copy of their rows among that component's."""
+        return np.asarray(by_component[int(self.component[cells[0]])][self.rank_in_group[cells]])
+
+    def by_cell(self, by_component: Mapping[int, Array]) -> Array:
+        """All components' rows, in the order of the cells."""
+        rows = np.concatenate([by_component[index] for index in self.groups])
+        return np.asarray(rows[np.argsort(np.concatenate(list(self.groups.values())))])
+
     def across(self, values: Array) -> Array:
         """For values (cells, sides, ...): those of the side that each one meets. Meaningless where it meets none."""
         return values[self.neighbour, self.box.opposites]
@@ -127,3 +136,8 @@ class Grid:
     def side_points(self, cells: Array, side: Side, along: Array) -> Array:
         """Coordinates (cells, points, d) of the points `along` a side of each cell."""
         return (self.places[cells] * self.box.size)[:, None] + self.box.points_on(side, along)
+
+
+def batches(cells: Array, most: int) -> list[Array]:
+    """In parts of about one size, with none empty."""
+    return np.array_split(cells, -(-len(cells) // most)) if len(cells) else []

@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from crom_cli.arrays import Array
 from crom_cli.artifacts.lessons import Design
 from crom_cli.assembly.drives import why_at_rest
 from crom_cli.assembly.problem import Problem
-from crom_cli.errors import ComputationError
+from crom_cli.config.model import SPREAD
+from crom_cli.errors import ComputationError, SpeciesError
 from crom_cli.geometry.stretches import IllPosedError
+from crom_cli.physics.flow.fields import FIELDS
 from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.posed_case import PosedCase
@@ -25,6 +28,7 @@ _NEARBY_SCALES = (1.25, 0.8)
 _NEARBY_SWAPS = 0.1
 _RETREATS = (1.0, 0.6, 0.3, 0.1, 0.03, 0.01)  # of the drive, until the model finds a flow
 _ROUGH = 1.7  # one sweep gives an error to within this factor
+_UNKNOWN_ERROR = 0.5  # of species that have no solution, or no settled estimate
 _DIVERGING = 0.6  # a first sweep that changes the velocity more cannot be taken for its error
 
 
@@ -34,10 +38,31 @@ class Examined:
     found: Assessment
     cost: Cost
     allowance: float  # its error may be this times the tolerance
+    species_failure: str | None = None
+
+    @property
+    def flow_error(self) -> float:
+        return self.found.estimate.distance.of(FIELDS).worst
+
+    @property
+    def species_error(self) -> float:
+        if not self.found.species:
+            return _UNKNOWN_ERROR * bool(self.species_failure)
+        error = self.found.estimate.distance.of(self.found.species.species.reduced.transport.names).worst
+        return error if self.found.species.is_settled else max(error, _UNKNOWN_ERROR)
 
     @property
     def error(self) -> float:
-        return self.found.estimate.distance.worst
+        return max(self.flow_error, self.species_error)
+
+    @property
+    def needs(self) -> Array:
+        """The squares of where the error arises: (cells,)."""
+        of_flow = self.found.correction.sources**2
+        if not self.found.species:
+            return of_flow
+        parts = ((of_flow, self.flow_error), (self.found.species.sources**2, self.species_error))
+        return np.sum([error**2 * squares / (squares.sum() or 1) for squares, error in parts], axis=0)
 
 
 @dataclass(frozen=True)
@@ -81,7 +106,7 @@ def examine(solver: ReducedSolver, case: PosedCase, tolerance: float, seed: int)
             failure = failure or str(error)
             continue
         count = max(_MANY_CELLS // grid.size, 1) if own.error <= tolerance else _FEW_CELLS // grid.size
-        count = 0 if failure or case.problem.is_at_rest else count
+        count = 0 if failure or own.species_failure or case.problem.is_at_rest else count
         return Exam(case, own, failure, list(_nearby(solver, case, design, count, tolerance, seed)))
     return Exam(case, None, failure, [])
 
@@ -91,18 +116,23 @@ def _examined(
 ) -> Examined:
     may_fall_back, cost, band = design.case["backflow"] == "auto", Cost(), ANY_SIZE
     solution = solver.solve_case(problem, cost, may_fall_back).whole()
+    failure = None
+    try:
+        solution = solver.carry(solution, CONFIGURED, cost)
+    except SpeciesError as error:
+        failure = str(error)
     if problem.grid.size > LARGE_ARRAY:  # only an error that is reported has to be known well
         band = (allowance > 1) * allowance * tolerance / _ROUGH, allowance * tolerance * _ROUGH
     found = assess(solver, solution, band=band)
-    if not found.estimate.is_settled or (band != ANY_SIZE and found.estimate.distance.total["velocity"] > _DIVERGING):
+    if not found.correction.is_settled or (band != ANY_SIZE and found.estimate.distance.total["velocity"] > _DIVERGING):
         raise ComputationError("the reduced model's flow is not near one of the full-order model")
-    return Examined(as_solved(design, solution.problem), found, cost, allowance)
+    return Examined(as_solved(design, solution.problem), found, cost, allowance, failure)
 
 
 def _nearby(
     solver: ReducedSolver, case: PosedCase, design: Design, count: int, tolerance: float, seed: int
 ) -> Iterator[Examined]:
-    """Each has another flow rate and other cells. One that has no flow says nothing of the model."""
+    """Each has another flow rate, other cells, and other diffusivities and rates. One with no solution says nothing of the model."""
     grid, components, random = case.problem.grid, len(solver.model.names), np.random.default_rng(seed)
     swapped = max(1, round(_NEARBY_SWAPS * grid.size))
     # Each cell gets each other component once, before any swap is repeated.
@@ -114,7 +144,10 @@ def _nearby(
         varied = with_drives_apart(
             solver.model.settings, replace(with_swaps(design, cells[chosen], others[chosen]), scale=scale), case, random
         )
+        if case.problem.transport:
+            varied = replace(varied, factors=case.problem.transport.random_factors(SPREAD, random))
         with suppress(IllPosedError, ComputationError):
             problem = problem_of_design(solver.model.settings, varied, case.problem.passages.footprints)
             if not why_at_rest(problem):
-                yield _examined(solver, varied, problem, tolerance, _NEARBY_ALLOWANCE)
+                item = _examined(solver, varied, problem, tolerance, _NEARBY_ALLOWANCE)
+                yield from [item] * (not item.species_failure)

@@ -79,14 +79,17 @@ class Rounds:
         found = f"estimate {worst.own.found.estimate.distance}" if worst.own else "no flow found"
         if worst.own and worst.failure:
             found = f"no flow found above {worst.own.design.scale:.0%} of the drive"
+        elif worst.own and worst.own.species_failure:
+            found += ", and no solution for the species"
         log.info(
-            "round %d: %s%s%s; %d samples, %d modes; %s",
+            "round %d: %s%s%s; %d samples, %d modes%s; %s",
             self.count,
             found,
             f" ({name})" * (len(self._names) > 1),
             f", nearby designs {100 * nearby:.2g}%" * bool(nearby),
             samples,
             model.largest(CONFIGURED).velocity,
+            f" and {model.species.largest(CONFIGURED)} for the species" if model.species else "",
             duration(time.monotonic() - self._started),
         )
 
@@ -95,15 +98,20 @@ class Rounds:
         if exam.failure or not exam.own:
             reached = f", though there is one at {exam.own.design.scale:.0%} of its drive" if exam.own else ""
             return f"no steady flow was found{which}{reached}: {exam.failure}"
-        if exam.error <= self._tolerance:
-            return ""
+        if exam.own.flow_error <= self._tolerance and (exam.error <= self._tolerance or exam.own.species_failure):
+            return ""  # the prediction says why the species failed, and keeps the flow
         cause = "more samples and modes no longer lessen it"
-        if model.largest(CONFIGURED).velocity >= limits.MODES:
+        if (
+            max(model.largest(CONFIGURED).velocity, model.species.largest(CONFIGURED) if model.species else 0)
+            >= limits.MODES
+        ):
             cause = f"the basis is at its limit of {limits.MODES} modes"
         remedy = "ease the flow there"
-        if model.settings.solver.coupling == "condensed":
+        if exam.own.species_error > exam.own.flow_error:
+            remedy = "refine the mesh if the species' layers are thin there"
+        elif model.settings.solver.coupling == "condensed":
             remedy += ", or try --coupling penalty if that is at a sharp corner"
-        place = exam.case.problem.grid.describe(int(exam.own.found.correction.sources.argmax()))
+        place = exam.case.problem.grid.describe(int(exam.own.needs.argmax()))
         return (
             f"the tolerance {self._tolerance:g} was not met{which}: the least error is "
             f"{exam.own.found.estimate.distance}, and {cause}. It arises most in {place}; "
@@ -118,6 +126,8 @@ class Rounds:
         self._ranks.barrier()
         if best.fault:
             raise ComputationError(f"the best model, of round {best.number}, is kept in {self._rom}, but {best.fault}")
+        if best.standing[1] > 1:
+            return
         log.warning(
             "the tolerance is met, but designs near this one are off by up to %.2g%%; check each with --estimate",
             100 * best.nearby_error,

@@ -3,13 +3,16 @@
 import math
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.artifacts.lessons import Design, Fineness, Homework, KnownDevice, Lesson, Patch
 from crom_cli.assembly.solution import Solution, States
-from crom_cli.config.model import ModelSettings
+from crom_cli.assembly.species.conditions import Transport
+from crom_cli.assembly.species.species_solution import SpeciesStates
+from crom_cli.config.model import SPREAD, ModelSettings
 from crom_cli.geometry.grid import Grid
 from crom_cli.learning.examination import Exam, Examined
 from crom_cli.learning.patches import patch_size, patches_by_need, rarity
@@ -24,6 +27,14 @@ _SWAPPED = 0.3  # of its cells
 _OWN, _VARIED, _STOKES = 1.5, 1.0, 0.1  # importances
 
 
+class _Known(NamedTuple):
+    """Of a patch's cells."""
+
+    flow: States
+    species: SpeciesStates = {}
+    sizes: Array = np.zeros(0)
+
+
 class Syllabus:
     """It gathers patches until it is asked for the lesson."""
 
@@ -34,6 +45,7 @@ class Syllabus:
         self._importance: list[float] = []
         self._varied = 0
         self._tried = np.zeros(0)  # (cells, components): how often each swap has been made in the case in hand
+        self._transport: Transport | None = None  # of that case
 
     def lesson(self, fineness: Fineness, devices: list[KnownDevice]) -> tuple[Lesson, Homework]:
         lesson = Lesson(importance=self._importance, fineness=fineness, devices=devices)
@@ -45,14 +57,13 @@ class Syllabus:
         for cells in islice(
             patches_by_need(grid, rarity(grid), self._random), max(self._count(grid, 0.6), self._components)
         ):
-            self._add(design, cells, {}, _STOKES, swaps=self._swaps(cells))
+            self._add(design, cells, _Known({}), _STOKES, swaps=self._swaps(cells))
 
     def begin_solved(self, case: PosedCase, solution: Solution) -> None:
         grid, design = self._turn_to(case), as_solved(design_of(case), solution.problem)
-        cells, states = (
-            np.arange(grid.size),
-            {index: rows.astype(np.float32) for index, rows in solution.states.items()},
-        )
+        cells, states = np.arange(grid.size), _Known(solution.states)
+        if solution.species:
+            states = _Known(solution.states, solution.species.states, solution.species.sizes)
         self._add(design, cells, states, _OWN)
         for _ in range(max(self._count(grid, 1), self._components)):
             varied = with_drives_apart(self._model, replace(design, scale=self._drive()), case, self._random)
@@ -67,7 +78,7 @@ class Syllabus:
         effort *= _MORE_IF_LARGE if grid.size > LARGE_ARRAY else 1
         needs = np.array([item.error / item.allowance for item in exam.examined]) ** 2 + 1e-30
         for item, share in zip(exam.examined, needs / needs.sum(), strict=True):
-            patches = patches_by_need(grid, item.found.correction.sources**2, self._random)
+            patches = patches_by_need(grid, item.needs, self._random)
             count = self._count(grid, effort * share)
             # More than would cover the device would only repeat each other.
             plain = min(math.ceil(count / 2), math.ceil(grid.size / patch_size(grid)))
@@ -83,6 +94,7 @@ class Syllabus:
 
     def _turn_to(self, case: PosedCase) -> Grid:
         self._tried = np.eye(self._components)[case.problem.grid.component]
+        self._transport = case.problem.transport
         return case.problem.grid
 
     def _count(self, grid: Grid, share: float) -> int:
@@ -92,15 +104,21 @@ class Syllabus:
         self,
         design: Design,
         cells: Array,
-        states: States,
+        known: _Known,
         importance: float,
         scale: float = 1.0,
         swaps: Array | None = None,
     ) -> None:
         if not self._designs or self._designs[-1] is not design:
             self._designs.append(design)
+        factors = (
+            self._transport.random_factors(SPREAD, self._random)
+            if self._transport and swaps is not None
+            else np.ones(0)
+        )
         swaps = np.zeros((0, 2), dtype=int) if swaps is None else swaps
-        self._patches.append(Patch(len(self._designs) - 1, cells, states, scale, swaps))
+        flow, species = ({index: rows.astype(np.float32) for index, rows in states.items()} for states in known[:2])
+        self._patches.append(Patch(len(self._designs) - 1, cells, flow, scale, swaps, species, known.sizes, factors))
         self._importance.append(importance)
 
     def _drive(self) -> float:
@@ -119,7 +137,12 @@ class Syllabus:
         return np.column_stack([cells[rows], components])
 
 
-def _states(item: Examined, cells: Array) -> States:
+def _states(item: Examined, cells: Array) -> _Known:
     flow = item.found.correction.flow
     components = flow.reduced.problem.grid.component[cells]
-    return {index: flow.states(cells[components == index]).astype(np.float32) for index in set(components.tolist())}
+    groups = {index: cells[components == index] for index in set(components.tolist())}
+    known = _Known({index: flow.states(own) for index, own in groups.items()})
+    if not item.found.species:
+        return known
+    species = item.found.species.species
+    return _Known(known.flow, {index: species.states(own) for index, own in groups.items()}, species.reduced.sizes)

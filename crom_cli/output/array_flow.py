@@ -1,7 +1,9 @@
 """A solved array in physical units. It holds coefficients, and rebuilds fields only where they are asked for."""
 
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
@@ -11,43 +13,86 @@ from crom_cli.fem.space import Located
 from crom_cli.geometry.grid import Grid
 from crom_cli.output.points import ArrayPoints, find_points
 from crom_cli.physics.flow.expansion import NodalBasis
+from crom_cli.physics.flow.taylor_hood import TaylorHood
 from crom_cli.physics.flow.units import Units
+from crom_cli.physics.transport.scalar_basis import ScalarBasis
 
 _POINTS_AT_ONCE = 2000
 
+Basis = TypeVar("Basis", NodalBasis, ScalarBasis)
+
 
 @dataclass(frozen=True)
-class Flow:
+class ArrayFields(ABC, Generic[Basis]):
     grid: Grid
     units: Units
-    names: Sequence[str]  # of all the model's components
-    bases: Mapping[int, NodalBasis]  # of those in the array
+    names: Sequence[str]
+    bases: Mapping[int, Basis]  # of the components in the array
     states: States
 
+    @property
+    @abstractmethod
+    def width(self) -> int:
+        """The count of values at a point."""
+
+    def _physical(self, values: Array, places: Callable[[], Array]) -> Array:
+        return values
+
     def at(self, points: Array) -> Array:
-        """The values (points, d + 1) at physical points (points, d); NaN outside the fluid."""
+        """The values (points, width) at physical points (points, d); NaN outside the fluid."""
+        return self.values(self.find(points))
+
+    def find(self, points: Array) -> ArrayPoints:
         meshes = {index: basis.space.mesh for index, basis in self.bases.items()}
-        return self.values(find_points(self.grid, meshes, points / self.units.cell_size))
+        return find_points(self.grid, meshes, points / self.units.cell_size)
 
     def values(self, points: ArrayPoints) -> Array:
-        values = np.full((len(points.cells), self.grid.box.dimension + 1), np.nan)
+        values = np.full((len(points.cells), self.width), np.nan)
         for index, which, located in points.groups:
             for start in range(0, len(which), _POINTS_AT_ONCE):
                 part, at = which[start : start + _POINTS_AT_ONCE], located.part(slice(start, start + _POINTS_AT_ONCE))
                 ranks, row = np.unique(self.grid.rank_in_group[points.cells[part]], return_inverse=True)
                 values[part] = self.bases[index].sample(at, self.states[index][ranks])[row, np.arange(len(part))]
-        return self.units.physical(values, lambda: points.places)
+        return self._physical(values, lambda: points.places)
 
     def in_cells(self, cells: Array, at: Located, dtype: type = float) -> Array:
-        """The values at the same points in cells of one component: (cells, points, d + 1)."""
+        """The values at the same points in cells of one component: (cells, points, width)."""
         index = int(self.grid.component[cells[0]])
-        return self.units.physical(
-            self.bases[index].sample(at, self.states[index][self.grid.rank_in_group[cells]].astype(dtype, copy=False)),
+        return self._physical(
+            self.bases[index].sample(at, self.grid.rows(self.states, cells).astype(dtype, copy=False)),
             lambda: self.grid.origins[cells, None] + self.bases[index].space.mesh.positions(at),
         )
 
-    def full_order(self, states: States) -> "Flow":
-        """Another flow through the same array, from finite element states."""
+    def full_order(self, states: States) -> Self:
+        """Other fields in the same array, from finite element states."""
         return replace(
-            self, bases={index: NodalBasis(basis.space) for index, basis in self.bases.items()}, states=states
+            self, bases={index: self._nodal(basis.space) for index, basis in self.bases.items()}, states=states
         )
+
+    @abstractmethod
+    def _nodal(self, space: TaylorHood) -> Basis: ...
+
+
+class Flow(ArrayFields[NodalBasis]):
+    """`names` are those of all the model's components."""
+
+    @property
+    def width(self) -> int:
+        return self.grid.box.dimension + 1
+
+    def _physical(self, values: Array, places: Callable[[], Array]) -> Array:
+        return self.units.physical(values, places)
+
+    def _nodal(self, space: TaylorHood) -> NodalBasis:
+        return NodalBasis(space)
+
+
+class Concentrations(ArrayFields[ScalarBasis]):
+    """`names` are those of the species, and the states include their datum."""
+
+    @property
+    def width(self) -> int:
+        return len(self.names)
+
+    def _nodal(self, space: TaylorHood) -> ScalarBasis:
+        return ScalarBasis(space)

@@ -6,7 +6,7 @@ and the tests read it back with VTK.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.fem.simplices import Simplices
 from crom_cli.fem.space import Located
-from crom_cli.output.array_flow import Flow
+from crom_cli.output.array_flow import Concentrations, Flow
 from crom_cli.output.window import Window
 from crom_cli.physics.flow.fields import pressure_of, velocity_of
 from crom_cli.runtime.atomic_files import atomic_file
@@ -83,7 +83,9 @@ def _pieces(flow: Flow, window: Window) -> tuple[list[_Piece], int, int]:
     return pieces, node_count, triangle_count
 
 
-def write_vtu(path: Path, flow: Flow, window: Window, cell_maps: dict[str, Array]) -> None:
+def write_vtu(
+    path: Path, flow: Flow, window: Window, cell_maps: dict[str, Array], species: Concentrations | None = None
+) -> None:
     """`cell_maps` holds named values per cell of the array; each of its triangles gets that value."""
     pieces, nodes, triangles = _pieces(flow, window)
     width, origins = pieces[0].triangles.shape[1], flow.grid.origins
@@ -97,6 +99,11 @@ def write_vtu(path: Path, flow: Flow, window: Window, cell_maps: dict[str, Array
     def connectivity(piece: _Piece) -> Array:
         return piece.first_node + len(piece.nodes) * np.arange(len(piece.cells))[:, None, None] + piece.triangles
 
+    def of_species(number: int) -> Callable[[_Piece], Array]:
+        assert species
+        one = replace(species, states={index: rows[:, [number]] for index, rows in species.states.items()})
+        return lambda piece: one.in_cells(piece.cells, piece.at_nodes)
+
     def spread(values: Array) -> Callable[[_Piece], Array]:
         return lambda piece: np.repeat(values[piece.cells], len(piece.triangles))
 
@@ -106,6 +113,10 @@ def write_vtu(path: Path, flow: Flow, window: Window, cell_maps: dict[str, Array
         "PointData": [
             ("velocity", "Float64", 3, 3 * nodes, lambda piece: _in_space(velocity_of(fields(piece)))),
             ("pressure", "Float64", 1, nodes, lambda piece: pressure_of(fields(piece))),
+            *(
+                (name, "Float64", 1, nodes, of_species(number))
+                for number, name in enumerate(species.names if species else ())
+            ),
         ],
         "CellData": [
             ("component", "Int32", 1, triangles, spread(flow.grid.component)),

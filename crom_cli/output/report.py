@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, Self
 from crom_cli.config.model import AdvectionMethod, Coupling
 from crom_cli.records import Record, omitted
 
-PointValues = dict[str, float]  # x, y, u, v, p
+PointValues = dict[str, Any]  # x, y, u, v, p; and under "species", a value for each
 FieldErrors = dict[str, float]  # relative, by the field's name
 
 
@@ -18,6 +18,7 @@ class Seconds(Record):
     full_order: float | None = omitted()
     total: float | None = omitted()
     mesh_error: float | None = omitted()
+    species: float | None = omitted()
 
 
 class SideReport(Record):
@@ -32,6 +33,19 @@ class PortReport(Record):
     flow_rate: float
     mean_pressure: float | None
     volume_rate: float | None = omitted()
+    species: dict[str, float | None] | None = omitted()
+    species_flux: dict[str, float] | None = omitted()
+
+
+class SpeciesReport(Record):
+    outlet_mean: float | None
+    inlet_mean: float | None
+    conversion: float | None
+    production: float
+    obstacle_flux: float
+    wall_flux: float
+    balance: float
+    peclet: float
 
 
 class BasisReport(Record):
@@ -39,6 +53,8 @@ class BasisReport(Record):
     pressure: int
     supremizers: int
     face_modes: int | None
+    species: int | None = omitted()
+    species_face_modes: int | None = omitted()
 
 
 class Method(NamedTuple):
@@ -88,6 +104,8 @@ class Report(Record):
     mesh_error: FieldErrors | None = omitted()
     linear_solver: Literal["direct", "two-level"] | None = omitted()
     ordering: str | None = omitted()
+    species: dict[str, SpeciesReport] | None = omitted()
+    species_newton_iterations: int | None = omitted()
     # Of a command:
     ranks: list[RankUsage] | None = omitted()
     files: list[str] | None = omitted()
@@ -110,6 +128,10 @@ class FailedCase(Record):
 
     converged: Literal[False] = False
     warnings: list[str]
+    flow: Report | None = None  # if only its species failed
+
+    def plain(self) -> dict[str, Any]:
+        return (self.flow.plain() if self.flow else {}) | self.model_dump(mode="json", exclude={"flow"})
 
 
 class NamedOutcome(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from crom_cli.output.distance import percentages
-from crom_cli.output.report import PointValues, PortReport, Report, SideReport
+from crom_cli.output.report import PointValues, PortReport, Report, SideReport, SpeciesReport
 from crom_cli.physics.flow.fields import named_values
 from crom_cli.runtime.progress import duration
 from crom_cli.topology import AXIS_NAMES
@@ -20,7 +20,8 @@ def _lines(report: Report) -> Iterator[tuple[str, str]]:
     yield "solved", f"{report.cells:,} cells, {report.unknowns:,} unknowns ({method})"
     solve, total = (duration(seconds or 0, precise=True) for seconds in (report.seconds.solve, report.seconds.total))
     solver = f" by the {report.linear_solver} solver" * bool(report.linear_solver)
-    yield "time", f"{solve} for {report.newton_iterations} Newton steps{solver}, {total} in all"
+    species = f" and {report.species_newton_iterations} for the species" * bool(report.species)
+    yield "time", f"{solve} for {report.newton_iterations} Newton steps{solver}{species}, {total} in all"
     for label, value in (("pressure drop", report.pressure_drop), ("permeability", report.permeability)):
         if value is not None:
             yield label, f"{value:.5g}"
@@ -38,6 +39,7 @@ def _lines(report: Report) -> Iterator[tuple[str, str]]:
     if report.closed_cells:
         yield "closed pores", f"in {report.closed_cells:,} of the cells; no flow passes through them"
     yield "mass balance", f"{report.mass_balance:.1e} of the flow"
+    yield from ((name, _species(item)) for name, item in (report.species or {}).items())
     yield from (("probe", _probe(probe)) for probe in report.probes[:_PROBES_SHOWN])
     if len(report.probes) > _PROBES_SHOWN:
         yield "", f"and {len(report.probes) - _PROBES_SHOWN} more in the table of probes"
@@ -57,6 +59,18 @@ def _flow_line(name: str, part: PortReport | SideReport, volume: str = "") -> It
         )
 
 
+def _species(item: SpeciesReport) -> str:
+    parts = (
+        item.outlet_mean is not None and f"outlet mean {item.outlet_mean:.5g}",
+        item.conversion is not None and f"conversion {100 * item.conversion:.4g}%",
+        item.production and f"production {item.production:.5g}",
+        item.obstacle_flux and f"flux to obstacles {item.obstacle_flux:.5g}",
+        item.wall_flux and f"flux to walls {item.wall_flux:.5g}",
+        f"balance {item.balance:.0e}, cell Péclet number {item.peclet:.3g}",
+    )
+    return ", ".join(part for part in parts if isinstance(part, str))
+
+
 def _vector(values: Iterable[float]) -> str:
     return f"({', '.join(f'{value:.5g}' for value in values)})"
 
@@ -64,4 +78,5 @@ def _vector(values: Iterable[float]) -> str:
 def _probe(probe: PointValues) -> str:
     velocity, pressure = named_values(probe)
     place = _vector(probe[axis] for axis in AXIS_NAMES if axis in probe)
-    return f"at {place}: velocity {_vector(velocity)}, pressure {pressure:.7g}"
+    species = "".join(f", {name} {value:.5g}" for name, value in probe.get("species", {}).items())
+    return f"at {place}: velocity {_vector(velocity)}, pressure {pressure:.7g}{species}"

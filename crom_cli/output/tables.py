@@ -7,30 +7,37 @@ import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.config.case import Line
-from crom_cli.output.array_flow import Flow
+from crom_cli.output.array_flow import Concentrations, Flow
+from crom_cli.output.points import ArrayPoints
 from crom_cli.output.report import PointValues, Report
 from crom_cli.physics.flow.fields import symbols
-from crom_cli.topology import Box
 
 
-def point_rows(points: Array, values: Array) -> list[PointValues]:
-    box = Box.unit(points.shape[1])
+def point_rows(places: Array, points: ArrayPoints, flow: Flow, species: Concentrations | None) -> list[PointValues]:
+    """`places` are the points in physical units."""
+    box = flow.grid.box
     names = box.axis_names + symbols(box.dimension)
-    return [dict(zip(names, row, strict=True)) for row in np.hstack([points, values]).tolist()]
+    rows: list[PointValues] = [
+        dict(zip(names, row, strict=True)) for row in np.hstack([places, flow.values(points)]).tolist()
+    ]
+    if species:
+        for row, values in zip(rows, species.values(points).tolist(), strict=True):
+            row["species"] = dict(zip(species.names, values, strict=True))
+    return rows
 
 
 def port_rows(report: Report) -> list[dict[str, Any]]:
     return [{"port": name} | port.plain() for name, port in (report.ports or {}).items()]
 
 
-def line_rows(flow: Flow, lines: Mapping[str, Line]) -> list[dict[str, Any]]:
+def line_rows(flow: Flow, species: Concentrations | None, lines: Mapping[str, Line]) -> list[dict[str, Any]]:
     rows = []
     for name, line in lines.items():
-        points = np.linspace(line.start, line.end, line.points)
-        distances = np.linalg.norm(points - points[0], axis=1).tolist()
+        places = np.linspace(line.start, line.end, line.points)
+        distances = np.linalg.norm(places - places[0], axis=1).tolist()
         rows += [
             {"line": name, "distance": along} | row
-            for along, row in zip(distances, point_rows(points, flow.at(points)), strict=True)
+            for along, row in zip(distances, point_rows(places, flow.find(places), flow, species), strict=True)
         ]
     return rows
 

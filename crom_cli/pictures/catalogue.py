@@ -9,6 +9,7 @@ from crom_cli.artifacts.base import Artifact
 from crom_cli.artifacts.basis import BasisFile, HoldsBases
 from crom_cli.artifacts.result import Result, ResultFile, load_result
 from crom_cli.artifacts.rom import RomFile
+from crom_cli.artifacts.species_groups import read_rules
 from crom_cli.artifacts.workspace import Workspace
 from crom_cli.config.load import CaseFile
 from crom_cli.errors import InputError
@@ -16,7 +17,6 @@ from crom_cli.geometry.grid import Grid
 from crom_cli.geometry.layout import layout_of
 from crom_cli.geometry.stretches import IllPosedError, conditions_of
 from crom_cli.output.window import Window
-from crom_cli.physics.flow.fields import FIELDS
 from crom_cli.pictures import flow_plots, model_plots
 from crom_cli.pictures.device_plot import layout_figure
 from crom_cli.reduction.levels import CONFIGURED
@@ -57,13 +57,16 @@ def artifact_picture(artifact: Artifact[Any], what: str, window: str | None) -> 
         return model_plots.mesh_figure({name: artifact.space(name) for name in artifact.names})
     if what == "spectra" and isinstance(artifact, HoldsBases):
         shown = 3 * max(artifact.levels(name)[CONFIGURED].velocity for name in artifact.names)
-        return model_plots.spectra_figure({name: artifact.singular_values(name) for name in artifact.names}, shown)
+        spectra = {name: artifact.singular_values(name) for name in artifact.names}
+        for name, fields in spectra.items():
+            fields |= {"species": species.singular_values} if (species := artifact.species(name)) else {}
+        return model_plots.spectra_figure(spectra, shown)
     if what == "modes" and isinstance(artifact, HoldsBases):
         return model_plots.modes_figure({name: artifact.basis(name) for name in artifact.names})
     if what == "eqp" and isinstance(artifact, RomFile):
-        return model_plots.eqp_figure(
-            {name: (artifact.space(name).mesh, artifact.eqp(name)) for name in artifact.names}
-        )
+        rules = {name: (artifact.space(name).mesh, artifact.eqp(name)) for name in artifact.names}
+        groups = {name: artifact.group(name, "species") for name in rules if "species" in artifact.group(name)}
+        return model_plots.eqp_figure(rules, {name: read_rules(group, CONFIGURED) for name, group in groups.items()})
     if what not in _TRAINING_PICTURES and isinstance(artifact, ResultFile):
         return _result_picture(artifact.result(), what, window)
     needed = " or ".join(kind for holder in _TRAINING_PICTURES.get(what, (ResultFile,)) for kind in holder.kinds)
@@ -77,7 +80,7 @@ def _result_picture(result: Result, what: str, window_text: str | None) -> Figur
         meshes = {index: (flow.names[index], basis.space.mesh) for index, basis in flow.bases.items()}
         return layout_figure(flow.grid, window, meshes, flow.units.cell_size)
     if what == "error" and result.reference:
-        return flow_plots.error_figure(flow, flow.full_order(result.reference), window)
+        return flow_plots.error_figure(result, window)
     if what in ("error", "estimate"):
         if not result.report.error_estimate:
             raise InputError(
@@ -85,14 +88,22 @@ def _result_picture(result: Result, what: str, window_text: str | None) -> Figur
                 + " or '--compare'" * (what == "error")
             )
         maps = {
-            f"estimated {field} error per cell, %": 100 * result.cells[f"{field}_error_estimate"] for field in FIELDS
+            f"estimated {field} error per cell, %": 100 * result.cells[f"{field}_error_estimate"]
+            for field in result.report.error_estimate
         }
         return flow_plots.cell_figure(flow, window, maps)
     if what == "mesh-error":
         if not result.report.mesh_error:
             raise InputError("this result holds no mesh error; make it with '--mesh-error'")
-        maps = {f"the mesh's {field} error per cell, %": 100 * result.cells[f"{field}_mesh_error"] for field in FIELDS}
+        maps = {
+            f"the mesh's {field} error per cell, %": 100 * result.cells[f"{field}_mesh_error"]
+            for field in result.report.mesh_error
+        }
         return flow_plots.cell_figure(flow, window, maps)
+    if what == "species":
+        if not result.species:
+            raise InputError("this result holds no species; add them to the model file under 'species'")
+        return flow_plots.species_figure(flow, result.species, window)
     if what == "novelty":
         if "novelty" not in result.cells:
             raise InputError("a full-order solution has no training to be far from; plot a prediction")

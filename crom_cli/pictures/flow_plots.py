@@ -8,13 +8,14 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
 from crom_cli.arrays import Array
-from crom_cli.output.array_flow import Flow
+from crom_cli.artifacts.result import Result
+from crom_cli.output.array_flow import Concentrations, Flow
 from crom_cli.output.window import Window
 from crom_cli.physics.flow.fields import pressure_of, speed_of, velocity_of
 from crom_cli.pictures.annotation import Scale, pressure_title
 from crom_cli.pictures.device_plot import PORT_BAND, frame, round_axis
 from crom_cli.pictures.raster import colour_range, pixel_centres, raster
-from crom_cli.pictures.style import ERROR_COLOURS, PRESSURE_COLOURS, SPEED_COLOURS, panels
+from crom_cli.pictures.style import ERROR_COLOURS, PRESSURE_COLOURS, SPECIES_COLOURS, SPEED_COLOURS, label, panels
 
 _PIXELS = 1100
 
@@ -25,7 +26,7 @@ def _frames(count: int, flow: Flow, window: Window) -> tuple[Figure, list[Any]]:
     if aspect < 0.6:
         return panels(count, 1, (12, 10 * aspect + 1.2))
     width = 7.5 if count > 1 else 9.5
-    return panels(count, count, (max(3.5, width / max(aspect, 1)) + 0.5, 0.84 * width * min(aspect, 1) + 0.3))
+    return panels(count, 2, (max(3.5, width / max(aspect, 1)) + 0.5, 0.84 * width * min(aspect, 1) + 0.3))
 
 
 def show(axes: Any, flow: Flow, window: Window, values: Array, title: str, colours: Any, from_zero: bool) -> None:
@@ -68,9 +69,22 @@ def _streamlines(axes: Any, image: Array, extent: Sequence[float]) -> None:
     axes.streamplot(x, y, u, v, density=density, color="white", linewidth=0.6, arrowsize=0.6)
 
 
-def error_figure(flow: Flow, reference: Flow, window: Window) -> Figure:
-    gap = raster(flow, window, _PIXELS) - raster(reference, window, _PIXELS)
+def species_figure(flow: Flow, species: Concentrations, window: Window) -> Figure:
+    figure, axes = _frames(species.width, flow, window)
+    for panel, name, values in zip(
+        axes, species.names, np.moveaxis(raster(species, window, _PIXELS), -1, 0), strict=True
+    ):
+        show(panel, flow, window, values, label(name), SPECIES_COLOURS, from_zero=False)
+    return figure
+
+
+def error_figure(result: Result, window: Window) -> Figure:
+    flow, species = result.flow, result.species
+    gap = raster(flow, window, _PIXELS) - raster(flow.full_order(result.reference), window, _PIXELS)
     sizes = {"velocity": speed_of(gap), "pressure": np.abs(pressure_of(gap))}
+    if species:
+        gap = raster(species, window, _PIXELS) - raster(species.full_order(result.reference_species), window, _PIXELS)
+        sizes |= dict(zip(species.names, np.abs(np.moveaxis(gap, -1, 0)), strict=True))
     return _error_panels(flow, window, {f"{field} error against the full-order model": sizes[field] for field in sizes})
 
 

@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 from crom_cli.arrays import Array
 from crom_cli.artifacts.basis import Basis
 from crom_cli.artifacts.rom import Eqp
+from crom_cli.artifacts.species_groups import RateRule
+from crom_cli.config.species import Place
 from crom_cli.fem.simplices import Simplices
 from crom_cli.physics.flow.taylor_hood import TaylorHood
 from crom_cli.pictures.raster import SOLID_COLOUR, cell_pixels, wall_lines
@@ -36,27 +38,35 @@ def mesh_figure(spaces: dict[str, TaylorHood]) -> Figure:
     return figure
 
 
-def eqp_figure(rules: dict[str, tuple[Simplices, Eqp]]) -> Figure:
+def eqp_figure(rules: dict[str, tuple[Simplices, Eqp]], of_rates: dict[str, dict[Place, RateRule]]) -> Figure:
     figure, axes = panels(len(rules), 3, (4, 4.2))
     for panel, (name, (mesh, rule)) in zip(axes, rules.items(), strict=True):
         _draw_mesh(panel, mesh, "0.8")
         panel.scatter(*rule.positions.T, s=2 + 4000 * rule.weights, color="#b3202c", linewidths=0, zorder=3)
+        for place, rates in of_rates.get(name, {}).items():
+            sizes = 2 + (4000 if place == "fluid" else 200) * rates.weights
+            panel.scatter(
+                *rates.positions.T, s=sizes, facecolors="none", edgecolors="#1f4e8c", linewidths=0.6, zorder=4
+            )
         panel.set_title(f"{label(name)}: {len(rule.weights)} of {rule.full_points} points", fontsize=10)
-    figure.suptitle("EQP points; a dot's area shows its weight")
+    figure.suptitle(
+        "EQP points; a dot's area shows its weight" + ", and rings are those of the rates" * any(of_rates.values())
+    )
     return figure
 
 
 def spectra_figure(spectra: dict[str, dict[str, Array]], modes: int) -> Figure:
     """`spectra` holds each component's singular values by field."""
-    figure, axes = panels(4, 2)
+    count = len(next(iter(spectra.values())))
+    figure, axes = panels(2 * count, count)
     for name, fields in spectra.items():
         for column, (field, values) in enumerate(fields.items()):
             shown = values[:modes][values[:modes] > 1e-12 * values[0]]
             number = np.arange(1, len(shown) + 1)
             axes[column].semilogy(number, shown / values[0], label=label(name))
-            axes[2 + column].semilogy(number[:-1], missing_energy(values)[number[:-1]])
+            axes[count + column].semilogy(number[:-1], missing_energy(values)[number[:-1]])
             axes[column].set(title=field, ylabel="singular value / first")
-            axes[2 + column].set(xlabel="POD modes", ylabel="missing energy")
+            axes[count + column].set(xlabel="POD modes", ylabel="missing energy")
     for panel in axes:
         panel.grid(alpha=0.3)
     axes[0].legend()

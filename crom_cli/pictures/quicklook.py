@@ -12,11 +12,20 @@ import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from crom_cli.arrays import Array
-from crom_cli.output.array_flow import Flow
+from crom_cli.geometry.grid import Grid
+from crom_cli.output.array_flow import Concentrations, Flow
 from crom_cli.output.window import Window
 from crom_cli.physics.flow.fields import pressure_of, speed_of
 from crom_cli.pictures.annotation import STRETCH_COLOURS, Scale, pressure_title, round_ticks, shown_stretches
-from crom_cli.pictures.raster import ERROR_RAMP, PRESSURE_RAMP, SOLID_COLOUR, SPEED_RAMP, colour_range, raster
+from crom_cli.pictures.raster import (
+    ERROR_RAMP,
+    PRESSURE_RAMP,
+    SOLID_COLOUR,
+    SPECIES_RAMP,
+    SPEED_RAMP,
+    colour_range,
+    raster,
+)
 from crom_cli.runtime.atomic_files import atomic_file
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 92, 40, 58, 108  # margins of a panel
@@ -44,29 +53,50 @@ def _font() -> ImageFont.FreeTypeFont:
 
 def write_quicklook(path: Path, flow: Flow, estimates: tuple[Path, Mapping[str, Array]] | None = None) -> None:
     """`estimates` names a second picture, and gives each field's estimated error by cell."""
-    (width, height), (columns, rows), window = flow.grid.extent, flow.grid.shape, Window.of(flow.grid)
-    stacked, note = width > 1.6 * height, f"{columns} × {rows} cells"
-    image = raster(flow, window, 1200 if stacked else max(640, 6 * min(int(flow.grid.shape.max()), 200)))[::-1]
+    image = _image(flow)
     speed, pressure = speed_of(image), pressure_of(image)
     panels = [
-        _panel(flow, note, "speed", speed, (0.0, colour_range(speed)[1]), 0),
+        _panel(flow, "{} × {} cells".format(*flow.grid.shape), "speed", speed, (0.0, colour_range(speed)[1]), 0),
         _panel(flow, "", pressure_title(flow.units), pressure, colour_range(pressure), 1),
     ]
-    _write_pair(path, panels, (SPEED_RAMP, PRESSURE_RAMP), stacked)
+    _write_panels(path, flow, panels, (SPEED_RAMP, PRESSURE_RAMP))
     if estimates:
         cells = np.kron(flow.grid.number[::-1], np.ones(speed.shape // flow.grid.shape[::-1], dtype=np.int32))
         panels = []
         for field, errors in estimates[1].items():
             percents, limits = np.where(np.isnan(speed), np.nan, 100 * errors[cells]), (0.0, 100 * errors.max() or 1.0)
-            panels.append(_panel(flow, "", f"estimated {field} error per cell, %", percents, limits, len(panels)))
-        _write_pair(estimates[0], panels, (ERROR_RAMP, ERROR_RAMP), stacked)
+            panels.append(_panel(flow, "", f"estimated {field} error per cell, %", percents, limits, 0))
+        _write_panels(estimates[0], flow, panels, (ERROR_RAMP,))
 
 
-def _write_pair(path: Path, panels: list[Image.Image], ramps: tuple[Ramp, Ramp], stacked: bool) -> None:
-    offset = (0, panels[0].height) if stacked else (panels[0].width, 0)
-    picture = Image.new("L", (panels[0].width + offset[0], panels[0].height + offset[1]))
-    picture.paste(panels[0])
-    picture.paste(panels[1], offset)
+def write_species_quicklook(path: Path, flow: Flow, species: Concentrations) -> None:
+    images = zip(species.names, np.moveaxis(_image(species), -1, 0), strict=True)
+    _write_panels(
+        path,
+        flow,
+        [_panel(flow, "", name, values, colour_range(values), 0) for name, values in images],
+        (SPECIES_RAMP,),
+    )
+
+
+def _is_wide(grid: Grid) -> bool:
+    return bool(grid.extent[0] > 1.6 * grid.extent[1])
+
+
+def _image(fields: Flow | Concentrations) -> Array:
+    """With the top row first."""
+    grid = fields.grid
+    return raster(fields, Window.of(grid), 1200 if _is_wide(grid) else max(640, 6 * min(int(grid.shape.max()), 200)))[
+        ::-1
+    ]
+
+
+def _write_panels(path: Path, flow: Flow, panels: list[Image.Image], ramps: tuple[Ramp, ...]) -> None:
+    """One under the other if the array is wide, and else in pairs. There are one or two ramps."""
+    columns, (width, height) = 1 if _is_wide(flow.grid) else min(len(panels), 2), panels[0].size
+    picture = Image.new("L", (columns * width, -(-len(panels) // columns) * height))
+    for number, panel in enumerate(panels):
+        picture.paste(panel, (number % columns * width, number // columns * height))
     tints = (_shades(("#ffffff", colour), _TINTS + 1)[1:] for colour in _PORT_COLOURS)
     fixed = (_shades(("#ffffff", "#000000"), _GREYS), _shades((SOLID_COLOUR,), 1), *tints)
     picture.putpalette(np.concatenate([*fixed, *(_shades(ramp, _SHADES) for ramp in ramps)]).tobytes())

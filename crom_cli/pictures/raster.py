@@ -7,12 +7,13 @@ from crom_cli.fem.point_location import locate
 from crom_cli.fem.simplices import Simplices
 from crom_cli.fem.space import Located
 from crom_cli.geometry.grid import Grid
-from crom_cli.output.array_flow import Flow
+from crom_cli.output.array_flow import Concentrations, Flow
 from crom_cli.output.window import Window
 
 # The ramps change steadily in lightness, so they read in grey and with colour blindness.
 SPEED_RAMP = ("#14123a", "#2d3f8c", "#227c9d", "#35b08a", "#a7d95a", "#fdf28f")
 PRESSURE_RAMP = ("#2a0f45", "#6d1f74", "#b73a6b", "#e9724d", "#f9b95c", "#fdf4c0")
+SPECIES_RAMP = ("#0b1d3a", "#1f4e8c", "#6a6fb5", "#c97fa0", "#f5a86b", "#fff0b3")
 ERROR_RAMP = ("#ffffff", "#fdd9a0", "#f0803c", "#b3202c", "#40060f")
 SOLID_COLOUR = "#c4c4c4"
 _MOST_PIXELS = 320  # along a cell
@@ -36,11 +37,11 @@ def cell_pixels(mesh: Simplices, pixels: tuple[int, int]) -> Located:
     return locate(mesh, np.stack(np.meshgrid(*centres), axis=-1).reshape(-1, 2))
 
 
-def raster(flow: Flow, window: Window, longest_side: int) -> Array:
-    """The values at pixel centres, as (rows from the bottom, columns, d + 1); NaN outside the fluid."""
+def raster(flow: Flow | Concentrations, window: Window, longest_side: int) -> Array:
+    """The values at pixel centres, as (rows from the bottom, columns, values); NaN outside the fluid."""
     grid, (rows, columns) = flow.grid, window.numbers(flow.grid).shape
     across, up = pixels_of_a_cell(grid, window, longest_side)
-    image = np.full((rows, up, columns, across, grid.box.dimension + 1), np.nan, dtype=np.float32)
+    image = np.full((rows, up, columns, across, flow.width), np.nan, dtype=np.float32)
     for index, basis in flow.bases.items():
         if len(cells := window.cells(grid, index)):
             at = cell_pixels(basis.space.mesh, (across, up))

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from crom_cli.errors import InputError
-from crom_cli.pictures.raster import ERROR_RAMP, PRESSURE_RAMP, SOLID_COLOUR, SPEED_RAMP
+from crom_cli.pictures.raster import ERROR_RAMP, PRESSURE_RAMP, SOLID_COLOUR, SPECIES_RAMP, SPEED_RAMP
 from crom_cli.runtime.atomic_files import atomic_file
 
 _FORMATS = ("png", "pdf", "svg", "jpg")
@@ -21,6 +21,7 @@ def _colormap(name: str, ramp: tuple[str, ...]) -> Colormap:
 
 SPEED_COLOURS = _colormap("speed", SPEED_RAMP)
 PRESSURE_COLOURS = _colormap("pressure", PRESSURE_RAMP)
+SPECIES_COLOURS = _colormap("species", SPECIES_RAMP)
 ERROR_COLOURS = _colormap("error", ERROR_RAMP)
 
 

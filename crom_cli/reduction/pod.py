@@ -42,6 +42,32 @@ def pod(
         rank *= 2
 
 
+def pod_by_piece(
+    blocks: Callable[[], Iterable[Array]],
+    wanted: Callable[[Array], int],
+    gram: Matrix | None,
+    pieces: Array,
+    most: Callable[[int], int],
+) -> tuple[Array, Array]:
+    """A POD of each piece of the fluid, merged by singular value, so that flow in one cannot leak into another.
+
+    pieces: (pieces, unknowns), which unknowns each has. most: the modes to allow a piece of so many unknowns.
+    """
+    modes, values, ranks = [], [], []
+    for piece in map(np.flatnonzero, pieces):
+        vectors, found = pod(
+            lambda piece=piece: (block[:, piece] if len(pieces) > 1 else block for block in blocks()),  # type: ignore[misc]
+            wanted,
+            None if gram is None else gram[piece][:, piece],
+        )
+        count = min(len(found), most(len(piece)))
+        modes.append(np.zeros((pieces.shape[1], count)))
+        modes[-1][piece] = vectors[:, :count]
+        values.append(found)
+        ranks.append(found[:count])
+    return np.hstack(modes)[:, np.argsort(-np.concatenate(ranks), kind="stable")], np.sort(np.concatenate(values))[::-1]
+
+
 def _random_range(blocks: Iterable[Array], rank: int) -> tuple[Array, int]:
     random = np.random.default_rng(0)
     combinations, count = np.zeros(()), 0

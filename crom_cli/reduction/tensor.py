@@ -1,4 +1,4 @@
-"""The third-order tensor of a quadratic term, projected onto a basis."""
+"""The third-order tensors of the advection terms, projected onto bases."""
 
 from collections.abc import Sequence
 
@@ -28,3 +28,14 @@ def advection_tensor(weights: Array, values: Array, slopes: Sequence[Array]) -> 
         for k in range(size):
             tensor[k * (k + 1) // 2 :][: k + 1] += np.einsum("fjp,fp->jp", of_j[:, : k + 1], of_k[:, k]) @ test
     return tensor
+
+
+def carrying_tensor(velocities: Array, tested: Array, slopes: Array) -> Array:
+    """Entry (m, i, j): Σ weights φi ψm·∇φj, for a scalar basis φ that is carried by a vector one ψ.
+
+    velocities: (directions, points, modes) of ψ.
+    tested: (points, modes) of φ, times the quadrature's weights.
+    slopes: (directions, points, modes) of φ.
+    """
+    tests = np.ascontiguousarray(tested.T)
+    return np.array([tests @ np.einsum("ap,apj->pj", mode, slopes) for mode in np.moveaxis(velocities, -1, 0).copy()])

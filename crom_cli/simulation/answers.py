@@ -1,14 +1,16 @@
 """A solved case as a result. Every report and cells table is built here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.artifacts.result import Result
-from crom_cli.assembly.solution import Solution, States
+from crom_cli.assembly.solution import Solution
 from crom_cli.config.model import ModelSettings
+from crom_cli.errors import ComputationError
 from crom_cli.geometry.grid import Grid
 from crom_cli.output.array_flow import Flow
 from crom_cli.output.distance import Distance
@@ -16,8 +18,12 @@ from crom_cli.output.quantities import Quantities
 from crom_cli.output.report import Method, PortReport, Report, Seconds, SideReport
 from crom_cli.output.tables import point_rows
 from crom_cli.physics.flow.expansion import NodalBasis
+from crom_cli.physics.transport.scalar_basis import ScalarBasis
 from crom_cli.simulation.attempts import BACKFLOW_NOTICE, Cost
 from crom_cli.simulation.posed_case import PosedCase
+
+if TYPE_CHECKING:
+    from crom_cli.output.species_quantities import SpeciesQuantities
 
 _FORCES_OFF = 0.1
 _NOTABLE_ERROR = 0.01
@@ -78,7 +84,7 @@ class MeshError:
 class Comparison:
     distance: Distance
     seconds: float
-    reference: States
+    reference: Solution
 
 
 @dataclass(frozen=True)
@@ -100,6 +106,15 @@ class Findings:
         return columns
 
 
+class UnfinishedError(ComputationError):
+    """The species failed. `result` has the flow alone."""
+
+    def __init__(self, message: str, flow: Result) -> None:
+        super().__init__(message)
+        warnings = [*flow.report.warnings, f"this result has the flow alone, as {message}"]
+        self.result = replace(flow, report=flow.report.model_copy(update={"warnings": warnings}))
+
+
 def result_of(
     model: ModelSettings,
     case: PosedCase,
@@ -108,7 +123,9 @@ def result_of(
     cost: Cost,
     findings: Findings | None = None,
     mesh_error: MeshError | None = None,
+    scalars: Sequence[ScalarBasis] = (),
 ) -> Result:
+    """`scalars` are the bases of the solution's species."""
     grid, quantities = solution.problem.grid, Quantities(solution, case.units, [basis.space for basis in bases])
     flow = Flow(grid, case.units, model.names, {index: bases[index] for index in grid.groups}, solution.states)
     estimate, comparison = (findings.estimate, findings.comparison) if findings else (None, None)
@@ -116,6 +133,15 @@ def result_of(
     is_closed = solution.problem.regions.is_closed.any(axis=1)
     doubts = _doubts(findings, quantities) if findings else []
     doubts += mesh_error.warnings(findings.tolerance if findings else None) if mesh_error else []
+    species = None
+    if solution.species:
+        from crom_cli.simulation.species_answers import (
+            SpeciesAnswers,  # late, so that a flow alone does not wait for it
+        )
+
+        species = SpeciesAnswers(model, solution, case.units, scalars)
+        doubts += species.doubts(findings.tolerance if findings else None)
+    fields, carrying = species.fields if species else None, cost.of_species
     report = Report(
         newton_iterations=cost.effort.factorisations,
         anderson_iterations=cost.effort.reused_steps,
@@ -124,13 +150,14 @@ def result_of(
         backflow="stable" if solution.problem.stable_backflow else "free",
         factorisation_gflop=cost.flops / 1e9,
         seconds=Seconds(
-            solve=case.seconds + cost.seconds,
+            solve=case.seconds + cost.seconds + carrying.seconds,
             assembly=case.seconds + cost.assembly_seconds,
             estimate=estimate.seconds if estimate else None,
             full_order=comparison.seconds if comparison else None,
             mesh_error=mesh_error.seconds if mesh_error else None,
+            species=carrying.seconds if species else None,
         ),
-        probes=point_rows(case.probes, flow.values(case.probe_points)),
+        probes=point_rows(case.probes, case.probe_points, flow, fields),
         force=quantities.cell_forces.sum(axis=0).tolist(),
         solid_force=quantities.solid_force.tolist(),
         sides={
@@ -150,7 +177,7 @@ def result_of(
         cells_outside_training=findings.coverage.cells_outside if findings else None,
         error_estimate=estimate.distance.total if estimate else None,
         error=comparison.distance.total if comparison else None,
-        ports=_ports(grid, quantities, case.units.depth),
+        ports=_ports(grid, quantities, species.quantities if species else None, case.units.depth),
         body_force=(
             quantities.body_force if case.settings.mean_velocity else np.array(case.settings.body_force)
         ).tolist(),
@@ -158,6 +185,8 @@ def result_of(
         mesh_error=mesh_error.distance.total if mesh_error else None,
         linear_solver="direct" if cost.is_direct else "two-level",
         ordering=cost.ordering,
+        species=species.quantities.reports() if species else None,
+        species_newton_iterations=carrying.effort.factorisations if species else None,
     )
     return Result(
         flow,
@@ -165,11 +194,16 @@ def result_of(
         cells=quantities.cell_columns()
         | (findings.cell_columns() if findings else {})
         | {"closed": is_closed.astype(int)}
-        | (mesh_error.columns() if mesh_error else {}),
+        | (mesh_error.columns() if mesh_error else {})
+        | (species.quantities.cell_columns() if species else {}),
         settings=model.model_dump(mode="json"),
         case=case.settings.model_dump(mode="json"),
         made_from=findings.made_from if findings else None,
-        reference=comparison.reference if comparison else {},
+        reference=comparison.reference.states if comparison else {},
+        species=fields,
+        reference_species=comparison.reference.species.absolute()
+        if comparison and comparison.reference.species
+        else {},
     )
 
 
@@ -187,7 +221,9 @@ def _doubts(findings: Findings, quantities: Quantities) -> list[str]:
     ]
 
 
-def _ports(grid: Grid, quantities: Quantities, depth: float | None) -> dict[str, PortReport]:
+def _ports(
+    grid: Grid, quantities: Quantities, species: "SpeciesQuantities | None", depth: float | None
+) -> dict[str, PortReport]:
     ports = {}
     for number, stretch in enumerate(grid.stretches):
         if stretch.name:
@@ -198,5 +234,7 @@ def _ports(grid: Grid, quantities: Quantities, depth: float | None) -> dict[str,
                 flow_rate=quantities.flow_rate(part),
                 mean_pressure=quantities.mean_pressure(part),
                 volume_rate=depth and depth * quantities.flow_rate(part),
+                species=species.port_means(part) if species else None,
+                species_flux=species.port_fluxes(part) if species else None,
             )
     return ports

@@ -4,10 +4,12 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TypeVar
 
 from crom_cli.assembly.array_system import Coupled
 from crom_cli.assembly.problem import Problem
+from crom_cli.assembly.species.species_system import SpeciesSystem
 from crom_cli.errors import ComputationError
 from crom_cli.solvers.failures import explained_failures
 from crom_cli.solvers.newton import Effort, Inversion, NotConvergedError, StalledError
@@ -20,7 +22,7 @@ BACKFLOW_NOTICE = (
 )
 _TURBULENT = 2000
 
-System = TypeVar("System", bound=Coupled)
+System = TypeVar("System", bound="Coupled | SpeciesSystem")
 Found = TypeVar("Found")
 
 
@@ -33,6 +35,11 @@ class Cost:
     flops: float = 0.0  # of the last factorisation
     ordering: str | None = None  # likewise
     is_direct: bool = True
+
+    @cached_property
+    def of_species(self) -> "Cost":
+        """Kept apart: the rest is the flow's."""
+        return Cost()
 
     def of(self, assemble: Callable[[], System], solve: Callable[[System], Found]) -> Found:
         start = time.perf_counter()

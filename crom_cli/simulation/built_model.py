@@ -13,6 +13,7 @@ from crom_cli.assembly.cell_interior import CellInterior, Splitting
 from crom_cli.config.model import AdvectionMethod, ModelSettings
 from crom_cli.kernels.compiler import library
 from crom_cli.physics.flow.component import Component, Operators
+from crom_cli.physics.flow.discretisation import Discretisation
 from crom_cli.physics.flow.expansion import Modes
 from crom_cli.physics.flow.from_modes import project, truncate
 from crom_cli.physics.flow.reduced_advection import EqpAdvection, ReducedAdvection, TensorAdvection
@@ -22,6 +23,7 @@ from crom_cli.reduction.levels import CONFIGURED, face_modes_at
 if TYPE_CHECKING:
     from crom_cli.physics.flow.advection import QuadratureAdvection
     from crom_cli.physics.flow.higher_order import HigherOrder
+    from crom_cli.simulation.built_species import BuiltSpecies
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +39,7 @@ class BuiltModel:
             rom.operators(name, space.footprint) for name, space in zip(self.names, self.spaces, strict=True)
         ]
         self.components = cache(self._components)
-        self._operators = cache(self._operators_at)
+        self.operators = cache(self._operators_at)
         self.interiors = cache(self._interiors)
         self.stored_modes, self.modes = cache(self._stored_modes), cache(self._modes)
 
@@ -69,7 +71,7 @@ class BuiltModel:
         return list(map(project, self.full_order, self.modes(level)))
 
     def _components(self, level: int, method: AdvectionMethod) -> list[Component]:
-        operators = enumerate(self._operators(level))
+        operators = enumerate(self.operators(level))
         return [Component.of(item, self._advection(index, level, method, float)) for index, item in operators]
 
     def _advection(self, index: int, level: int, method: AdvectionMethod, dtype: type) -> ReducedAdvection:
@@ -85,7 +87,7 @@ class BuiltModel:
     def _interiors(self, level: int, method: AdvectionMethod, dtype: type) -> list[CellInterior]:
         library(np.dtype(dtype))  # now, or its first compiling would count as solving
         interiors = []
-        for index, (name, operators) in enumerate(zip(self.names, self._operators(level), strict=True)):
+        for index, (name, operators) in enumerate(zip(self.names, self.operators(level), strict=True)):
             stored = self.rom.splitting(name, level)
             splitting = stored or Splitting.of(operators)
             advection: ReducedAdvection
@@ -107,16 +109,28 @@ class BuiltModel:
         ]
 
     @cached_property
+    def species(self) -> "BuiltSpecies | None":
+        if not self.settings.species:
+            return None
+        from crom_cli.simulation.built_species import BuiltSpecies  # late, so that a flow alone does not wait for it
+
+        return BuiltSpecies(self)
+
+    @cached_property
+    def discretisations(self) -> list[Discretisation]:
+        return [self.rom.discretisation(name) for name in self.names]
+
+    @cached_property
     def full_order(self) -> list[Component]:
         from crom_cli.physics.flow.from_mesh import full_order_components  # late, as it brings SciPy
 
-        return full_order_components([self.rom.discretisation(name) for name in self.names], plate_drag(self.settings))
+        return full_order_components(self.discretisations, plate_drag(self.settings))
 
     @cached_property
     def higher_orders(self) -> "list[HigherOrder]":
         from crom_cli.physics.flow.higher_order import higher_orders  # likewise
 
-        return higher_orders(self.spaces, plate_drag(self.settings))
+        return higher_orders(self.spaces, plate_drag(self.settings), bool(self.species))
 
     @cached_property
     def training_extents(self) -> list[Extent]:

@@ -78,3 +78,19 @@ def condensed_size(cells: int, width: int, cell: CellSizes, strategy: Strategy, 
     return SolveSize(
         14 * block * cells, _REDUCED_BYTES + cell.types * equations + jacobians + cells * (matrix + factor + vectors)
     )
+
+
+def condensed_species_size(cells: int, width: int, modes: int, face_modes: int, count: int, single: bool) -> SolveSize:
+    """For a group of `count` species. Each cell keeps its advection, and its own eliminated Jacobian."""
+    word, own, block = 4 if single else 8, 4 * face_modes + modes, (count * face_modes) ** 2
+    matrix, factor = 14 * block * (20 + 2 * word), 15.5 * block * math.log2(width + 1) * word
+    vectors = 200 * count * (2 * face_modes + modes)
+    return SolveSize(
+        14 * block * cells, _REDUCED_BYTES + cells * (word * own**2 * (1 + count**2) + matrix + factor + vectors)
+    )
+
+
+def full_order_species_size(nodes: int, count: int) -> SolveSize:
+    """The smoothing doubles the width of the stencil, and so makes a factor four times as large."""
+    entries = nodes * count * (12 + 12 * count)
+    return SolveSize(entries, 50 * entries + nodes * count**2 * 70 * math.log2(max(nodes, 2)))

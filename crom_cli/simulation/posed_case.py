@@ -10,6 +10,7 @@ from crom_cli.arrays import Array
 from crom_cli.assembly.drives import has_ports_at_two_levels, hydrostatic_axes, hydrostatic_level, why_at_rest
 from crom_cli.assembly.housing import problem_of
 from crom_cli.assembly.problem import Problem
+from crom_cli.assembly.species.fixed_values import FixedValues
 from crom_cli.config.case import CaseSettings
 from crom_cli.config.limits import NARROWEST_GAP
 from crom_cli.config.load import CaseFile
@@ -40,10 +41,11 @@ def pose(case: CaseFile, model: ModelSettings, spaces: Sequence[TaylorHood], not
     start = time.perf_counter()
     try:
         problem = problem_of(model, settings, layout_of(case, model.names), footprints)
+        of_species = list(FixedValues(problem).doubts()) if problem.transport else []
     except IllPosedError as error:
         raise case.document.error(error.keys, str(error)) from None
     problem, units = _less_hydrostatics(problem, Units.of(model, settings), spaces)
-    warnings = [*notes, *model_slips(model), *case_slips(model, settings), *problem.notes]
+    warnings = [*notes, *model_slips(model), *case_slips(model, settings), *problem.notes, *of_species]
     if units.weight and has_ports_at_two_levels(problem, np.array(units.weight)):
         warnings.append(
             "the pressure ports are at different heights, and crom adds the hydrostatic pressure to those given; "

@@ -40,12 +40,22 @@ class ReducedSolver:
         self.tolerance = settings.tolerance or REDUCED_TOLERANCE
         self._single = settings.precision == "mixed"
         self._dtype = np.float32 if self._single and self.tolerance >= _SINGLE_RESIDUAL_LIMIT else np.float64
+        self.species = None
+        if model.species:
+            from crom_cli.simulation.reduced_species import (
+                SpeciesSolver,  # late, so that a flow alone does not wait for it
+            )
+
+            self.species = SpeciesSolver(model.species, settings, self.tolerance, self._dtype)
 
     def method(self, level: int) -> Method:
         """How it solves at a level: the settings hold for the configured one alone."""
         settings = self.settings if level == CONFIGURED else SolverSettings(coupling="condensed", advection="tensor")
         face_modes = self.model.face_modes(level) if settings.coupling == "condensed" else None
         basis = BasisReport(**self.model.largest(level)._asdict(), face_modes=face_modes)
+        if species := self.model.species:
+            own = {"species": species.largest(level), "species_face_modes": face_modes and species.face_modes(level)}
+            basis = basis.model_copy(update=own)
         return Method(settings.coupling, settings.advection, basis)
 
     def _size(self, problem: Problem, level: int, strategy: Strategy) -> SolveSize:
@@ -76,6 +86,11 @@ class ReducedSolver:
             remedy = f"{'use --linear-solver auto' if is_direct else 'lower solver.face_modes'}, or use a smaller array"
         richer = "the richer model for " if level > CONFIGURED else ""
         needed.check(f"{richer}this array of {grid.size:,} cells", remedy)
+        if self.species and problem.transport:
+            count = max(map(len, problem.transport.kinetics.groups))
+            together = f"{count} species that react with each other" if count > 1 else "a species"
+            remedy = "lower basis.species or solver.species_face_modes, or use a smaller array"
+            self.species.size(problem, level, count).check(f"{richer}{together} in {grid.size:,} cells", remedy)
         if corrected:
             response = self._size(problem, level, DIRECT)
             sweeps = correction_bytes(full_order_unknowns(grid, self.model.spaces), grid.size)
@@ -104,6 +119,10 @@ class ReducedSolver:
                 system, self.tolerance, self.settings.max_iterations, cost.effort, persist=persist
             ),
         )
+
+    def carry(self, flow: Solution, level: int, cost: Cost) -> Solution:
+        """With its species, if the model has any."""
+        return self.species.solve(flow, level, cost) if self.species else flow
 
     def refine(self, guess: Solution, level: int, cost: Cost, tolerance: float) -> Solution:
         """Solve at one level with the condensed coupling, starting from a solution at another."""

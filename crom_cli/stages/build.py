@@ -10,8 +10,10 @@ from crom_cli.physics.flow.advection import QuadratureAdvection
 from crom_cli.physics.flow.from_mesh import full_order_components
 from crom_cli.physics.flow.from_modes import project
 from crom_cli.physics.flow.units import plate_drag
+from crom_cli.physics.transport.scalars_from_mesh import full_order_scalars
 from crom_cli.training.hyperreduction import eqp_tolerance, fit_eqp
 from crom_cli.training.recipes import snapshot_weights
+from crom_cli.training.species_reduction import reduce_species
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +33,7 @@ def build_from(workspace: Workspace, source: SnapshotsFile, bases: BasisFile) ->
     def reduced(name: str) -> ReducedComponent:
         basis, advection = bases.basis(name), components[name].advection
         assert isinstance(advection, QuadratureAdvection)
+        scalars = full_order_scalars([parts[name]], [components[name]])
         return ReducedComponent(
             discretisation=parts[name],
             basis=basis,
@@ -39,7 +42,10 @@ def build_from(workspace: Workspace, source: SnapshotsFile, bases: BasisFile) ->
             eqp=fit_eqp(
                 name, advection, basis, snapshots[name], eqp_tolerance(model.settings, basis), weights.get(name)
             ),
+            species=next(
+                (reduce_species(name, model.settings, scalar, basis, snapshots[name]) for scalar in scalars), None
+            ),
         )
 
-    RomFile.write(workspace.path("rom"), model, bases, reduced, plan.record.learned)
+    RomFile.write(workspace.path("rom"), model, bases, reduced, plan.record)
     log.info("wrote %s", workspace.path("rom"))

@@ -3,13 +3,14 @@
 import logging
 import shutil
 from collections.abc import Callable, Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing, nullcontext, suppress
 from dataclasses import replace
 
 from crom_cli.artifacts.plan import Plan
 from crom_cli.artifacts.rom import RomFile
 from crom_cli.artifacts.workspace import Stale, Workspace
 from crom_cli.config.load import CaseFile
+from crom_cli.errors import SpeciesError
 from crom_cli.learning.examination import Exam, examine
 from crom_cli.learning.patches import LARGEST_SOLVE
 from crom_cli.learning.rounds import Rounds
@@ -26,7 +27,7 @@ from crom_cli.simulation.reduced_order import ReducedSolver
 from crom_cli.solvers.ranks import Ranks
 from crom_cli.stages.run import train_and_build
 from crom_cli.stages.sample import check_sampling_memory, current_plan, sample_plan
-from crom_cli.stages.solve import pose_on_meshes, solve_posed
+from crom_cli.stages.solve import carry_posed, pose_on_meshes, solve_posed
 from crom_cli.trust.coverage import known_device
 from crom_cli.trust.error_checks import Assessed
 
@@ -95,10 +96,13 @@ def _with_first_lesson(workspace: Workspace, plan: Plan, cases: Sequence[PosedCa
     for case in cases:
         if case.problem.grid.size <= LARGEST_SOLVE and not case.problem.is_at_rest:
             parts = list(plan.discretisations.values())
-            syllabus.begin_solved(case, solve_posed(workspace.model.settings, case, parts, Cost()))
+            solution = solve_posed(workspace.model.settings, case, parts, Cost())
+            with suppress(SpeciesError):  # the prediction will say why
+                solution = carry_posed(workspace.model.settings, solution, parts, Cost())
+            syllabus.begin_solved(case, solution)
         else:
             syllabus.begin_blind(case)
-    fineness = present_fineness(plan.record.learned, workspace.model.settings.solver, tolerance)
+    fineness = present_fineness(plan.record.learned, workspace.model.settings, tolerance)
     return plan.with_lesson(*syllabus.lesson(fineness, []))
 
 
@@ -109,6 +113,6 @@ def _with_next_lesson(
     for exam in exams:
         if exam.shortfall(tolerance) > 1:
             syllabus.follow(exam, effort)
-    fineness = present_fineness(plan.record.learned, solver.settings, tolerance)
+    fineness = present_fineness(plan.record.learned, solver.model.settings, tolerance)
     fineness = next_fineness(fineness, exams, solver, list(plan.discretisations.values()), tolerance)
     return plan.with_lesson(*Ranks().gather(syllabus.lesson(fineness, list(solver.model.rom.record.passed)))[0])

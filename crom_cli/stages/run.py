@@ -25,7 +25,7 @@ def run(workspace: Workspace, jobs: int = 1, cases: Sequence[CaseFile] = ()) -> 
     rom = workspace.find(RomFile)
     if Ranks().gather(isinstance(rom, Stale))[0]:
         _check_ahead(workspace, cases)
-        sample(workspace, jobs)
+        sample(workspace, jobs, cases=cases)
         workspace.exclusively(train_and_build)
     elif not isinstance(rom, Stale):
         log.info("%s is up to date", rom.path)

@@ -4,12 +4,15 @@ import logging
 import math
 import os
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 
 from crom_cli.artifacts.journal import Journal
+from crom_cli.artifacts.lessons import KnownTransport
 from crom_cli.artifacts.plan import Key, Plan, PlanFile, PlanRecord, kept_plan
 from crom_cli.artifacts.snapshots import SnapshotsFile
 from crom_cli.artifacts.workspace import Stale, Workspace
+from crom_cli.config.load import CaseFile, load_case
 from crom_cli.config.slips import model_slips
 from crom_cli.errors import InputError
 from crom_cli.runtime.locks import locked
@@ -17,24 +20,40 @@ from crom_cli.runtime.memory import check_memory
 from crom_cli.runtime.progress import duration, progress
 from crom_cli.simulation.memory_estimates import full_order_size
 from crom_cli.solvers.ranks import Ranks
+from crom_cli.stages.solve import pose_on_meshes
 from crom_cli.training.job_pool import solve_samples
+from crom_cli.training.random_species import sampled_transport
 
 log = logging.getLogger(__name__)
 
 
-def sample(workspace: Workspace, jobs: int = 1, shard: tuple[int, int] = (0, 1)) -> None:
-    """`shard` is (this one, from 0; how many). MPI ranks and `jobs` divide the shard further."""
+def sample(
+    workspace: Workspace, jobs: int = 1, shard: tuple[int, int] = (0, 1), cases: Sequence[CaseFile] = ()
+) -> None:
+    """`shard` is (this one, from 0; how many). MPI ranks and `jobs` divide the shard further.
+
+    The samples' species take their values from the `cases`, or else from the model's own.
+    """
     if Ranks().gather(_is_current(workspace))[0]:
         return
     for doubt in (*workspace.model.mesh_notes, *model_slips(workspace.model.settings)):
         log.warning("%s", doubt)
-    plan = current_plan(workspace).with_random_series()
+    plan = current_plan(workspace).with_random_series(_sampled_transport(workspace, cases))
     if not workspace.model.has_sampling:
         log.info(
             "the model has no 'sampling' section, so its defaults hold; 'crom run --learn' trains for a case instead"
         )
     check_sampling_memory(plan, math.prod(workspace.model.settings.sampling.array), jobs)
     sample_plan(workspace, plan, jobs, shard)
+
+
+def _sampled_transport(workspace: Workspace, cases: Sequence[CaseFile]) -> KnownTransport | None:
+    model = workspace.model
+    if not model.settings.species:
+        return None
+    if model.settings.case and not cases:
+        cases = [load_case(model.document.section("case"))]
+    return sampled_transport(model.settings, [pose_on_meshes(workspace, case)[0].problem for case in cases])
 
 
 def sample_plan(workspace: Workspace, plan: Plan, jobs: int, shard: tuple[int, int] = (0, 1)) -> None:

@@ -23,6 +23,10 @@ def design_of(case: PosedCase) -> Design:
     fluid = {"viscosity": case.units.viscosity, "dynamic_viscosity": None, "density": case.units.density or 1}
     keys = case.settings.model_dump(mode="json", exclude_none=True, exclude={"layout", "probes", "lines"}) | fluid
     keys["equations"] = "navier-stokes" if case.problem.inertia else "stokes"
+    if transport := case.problem.transport:
+        diffusivities = zip(transport.names, (transport.diffusivities * transport.viscosity).tolist(), strict=True)
+        keys["species"] = {name: {"diffusivity": value} for name, value in diffusivities}
+        keys["parameters"] = dict(transport.kinetics.parameters)
     given = {key: value for key, value in keys.items() if value is not None and key != "body_force"}
     return Design(given, case.problem.grid.layout, case.problem.body_force)
 
@@ -52,6 +56,7 @@ def problem_of_design(model: ModelSettings, design: Design, footprints: Sequence
         body_force=scale * design.body_force,
         mean_velocity=None if plain.mean_velocity is None else scale * plain.mean_velocity,
         inlet_velocities=tuple(scale * velocity for velocity in plain.inlet_velocities),
+        transport=plain.transport and plain.transport.varied(design.factors),
     )
 
 
@@ -78,5 +83,5 @@ def _drives(keys: Any, datum: float) -> Iterator[tuple[Any, Any, float]]:
             yield from ((value, axis, 0.0) for axis in range(len(value)))
         elif key in ("flow_rate", "volume_rate", "pressure"):
             yield keys, key, datum * (key == "pressure")
-        elif isinstance(value, dict | list):
+        elif isinstance(value, dict | list) and key not in ("species", "parameters"):
             yield from _drives(value, datum)

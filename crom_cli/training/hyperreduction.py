@@ -3,14 +3,13 @@
 import logging
 from collections.abc import Iterator
 
-import numpy as np
-
 from crom_cli.arrays import Array
 from crom_cli.artifacts.basis import Basis
 from crom_cli.artifacts.rom import Eqp
 from crom_cli.artifacts.snapshots import Snapshots
 from crom_cli.config.model import ModelSettings
 from crom_cli.errors import ComputationError
+from crom_cli.geometry.grid import batches
 from crom_cli.physics.flow.advection import QuadratureAdvection
 from crom_cli.reduction.eqp import streamed_quadrature
 from crom_cli.reduction.pod import missing_energy
@@ -40,7 +39,7 @@ def fit_eqp(
 
     def integrands() -> Iterator[Array]:
         for block in snapshots.blocks(basis.modes.space.unknowns.velocity, weights):
-            yield from map(advection.integrand, np.array_split(block, -(-len(block) // _SNAPSHOTS_AT_ONCE)))
+            yield from map(advection.integrand, batches(block, _SNAPSHOTS_AT_ONCE))
 
     rule = streamed_quadrature(quadrature.weights, fields[0], integrands, snapshots.count, tolerance)
     if rule.error > tolerance:

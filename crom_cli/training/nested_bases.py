@@ -15,7 +15,7 @@ from crom_cli.physics.flow.discretisation import Discretisation
 from crom_cli.physics.flow.expansion import Modes
 from crom_cli.physics.flow.fields import Unknowns, pressure_of
 from crom_cli.reduction.levels import CONFIGURED, level_scale
-from crom_cli.reduction.pod import missing_energy, orthonormalise, pod
+from crom_cli.reduction.pod import missing_energy, orthonormalise, pod_by_piece
 from crom_cli.reduction.supremizer import supremizers
 from crom_cli.training.recipes import Recipe
 from crom_cli.trust.coverage import novelty
@@ -37,7 +37,7 @@ def check_snapshot_count(model: ModelFile, name: str, count: int, verb: str) -> 
 
 
 def check_mesh_size(model: ModelFile, name: str, full: Unknowns) -> None:
-    velocity, pressure, extra = model.settings.basis.sizes(name)
+    velocity, pressure, extra, _ = model.settings.basis.sizes(name)
     if max(pressure, extra or 0) > full.pressure_size or velocity + (extra or pressure) > full.velocity_size // 2:
         raise model.document.error(("basis",), f"is too large for the mesh of '{name}'; lower it, or refine the mesh")
 
@@ -63,10 +63,10 @@ def train_basis(part: Discretisation, snapshots: Snapshots, recipe: Recipe) -> B
         return (lambda: map(_normalised, blocks())) if recipe.normalize else blocks
 
     on_velocity, on_pressure = space.pieces[:, full.velocity], space.pieces[:, full.pressure]
-    velocity_pod, velocity_values = _pod_by_piece(
+    velocity_pod, velocity_values = pod_by_piece(
         scaled(velocities), recipe.velocity_count, velocity_gram, on_velocity, lambda size: size // 2
     )
-    pressure_pod, pressure_values = _pod_by_piece(
+    pressure_pod, pressure_values = pod_by_piece(
         scaled(pressures), recipe.pressure_count, pressure_gram, on_pressure, lambda size: size - 1
     )
     pressure_modes = orthonormalise(np.column_stack([constants.T, pressure_pod]), pressure_gram)
@@ -88,28 +88,6 @@ def train_basis(part: Discretisation, snapshots: Snapshots, recipe: Recipe) -> B
         {"velocity": velocity_values, "pressure": pressure_values},
         _extent(coefficients, is_pod[configured], recipe.least_spread),
     )
-
-
-def _pod_by_piece(
-    blocks: Blocks, wanted: Callable[[Array], int], gram: Matrix | None, pieces: Array, most: Callable[[int], int]
-) -> tuple[Array, Array]:
-    """A POD of each piece of the fluid, merged by singular value, so that flow in one cannot leak into another.
-
-    pieces: (pieces, unknowns), which unknowns each has. most: the modes to allow a piece of so many unknowns.
-    """
-    modes, values, ranks = [], [], []
-    for piece in map(np.flatnonzero, pieces):
-        vectors, found = pod(
-            lambda piece=piece: (block[:, piece] if len(pieces) > 1 else block for block in blocks()),  # type: ignore[misc]
-            wanted,
-            None if gram is None else gram[piece][:, piece],
-        )
-        count = min(len(found), most(len(piece)))
-        modes.append(np.zeros((pieces.shape[1], count)))
-        modes[-1][piece] = vectors[:, :count]
-        values.append(found)
-        ranks.append(found[:count])
-    return np.hstack(modes)[:, np.argsort(-np.concatenate(ranks), kind="stable")], np.sort(np.concatenate(values))[::-1]
 
 
 def _levels(configured: Level, room: Level, reserve: int, pieces: int) -> list[Level]:

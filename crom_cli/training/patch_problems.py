@@ -20,8 +20,10 @@ from crom_cli.geometry.grid import Grid
 from crom_cli.geometry.stretches import IllPosedError
 from crom_cli.physics.flow.component import Component
 from crom_cli.physics.flow.fields import velocity_of
+from crom_cli.physics.transport.scalar_component import ScalarComponent
 from crom_cli.topology import Side
 from crom_cli.training.designs import problem_of_design, with_swaps
+from crom_cli.training.patch_species import with_known_cuts, with_random_cuts
 
 _RETREATS = (1.0, 0.7, 0.4)  # of the drive, in the draws that replace one with no steady flow
 _RESISTANCE = 40.0  # of a typical cell: the pressure gradient for a unit velocity
@@ -30,10 +32,16 @@ _RESISTANCE = 40.0  # of a typical cell: the pressure gradient for a unit veloci
 class Draw(NamedTuple):
     problem: Problem
     guess: States | None
+    sizes: Array | float = 0.0  # of its species, in the device that it is from
 
 
 def patch_draws(
-    model: ModelSettings, design: Design, patch: Patch, key: tuple[int, int], components: Sequence[Component]
+    model: ModelSettings,
+    design: Design,
+    patch: Patch,
+    key: tuple[int, int],
+    components: Sequence[Component],
+    scalars: Sequence[ScalarComponent],
 ) -> Iterator[Draw]:
     """The first is the sample, and the others replace it in turn. The last is a Stokes flow, so that one succeeds."""
     random, footprints = np.random.default_rng(key), [item.footprint for item in components]
@@ -48,18 +56,22 @@ def patch_draws(
     for swaps, slower in attempts:
         scale = patch.scale * slower
         with suppress(IllPosedError):
-            whole = problem_of_design(
-                model, replace(with_swaps(design, *swaps.T), scale=design.scale * scale), footprints
-            )
+            factors = patch.factors if len(patch.factors) else design.factors
+            varied = replace(with_swaps(design, *swaps.T), scale=design.scale * scale, factors=factors)
+            whole = problem_of_design(model, varied, footprints)
             if why_at_rest(whole):
                 continue
             if states:
                 problem = cut_out(whole, patch.cells, components, _flow_of(original, components, states, scale))
-                yield Draw(problem, _guess(problem, original, patch, components, states, scale))
+                guess = _guess(problem, original, patch, components, states, scale)
             else:
-                yield Draw(_in_a_stream(whole, patch.cells, components, random), None)
+                problem, guess = _in_a_stream(whole, patch.cells, components, random), None
+            if patch.species:
+                yield Draw(with_known_cuts(problem, original, patch, scalars), guess, patch.sizes)
+            else:
+                yield Draw(with_random_cuts(problem, scalars, random), guess)
     index = patch.swaps[0, 1] if len(patch.swaps) else grid.component[patch.cells[0]]
-    yield Draw(_alone(original, index, components, random), None)
+    yield Draw(with_random_cuts(_alone(original, index, components, random), scalars, random), None)
 
 
 def _flow_of(original: Problem, components: Sequence[Component], states: dict[int, Array], scale: float) -> KnownFlow:
@@ -122,4 +134,5 @@ def _alone(original: Problem, index: int, components: Sequence[Component], rando
     grid = Grid(np.full((3,) * box.dimension, index), [], box)
     passages = Passages(grid, footprints)
     whole = Problem(passages, Regions(passages), original.boundary_velocity, np.zeros(0), np.zeros(box.dimension))
+    whole = replace(whole, transport=original.transport)
     return _in_a_stream(whole, np.array([grid.size // 2]), components, random)

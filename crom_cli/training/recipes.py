@@ -33,6 +33,8 @@ class Recipe:
     is_typical: Array | None  # whether each snapshot counts as a flow that the model knows; None for all, with images
     least_spread: float  # of a mode in the novelty, over the largest
     reserve: int
+    species_count: Callable[[Array], int]
+    importance: Array | None  # of each snapshot's sample
 
 
 def configured_recipe(settings: BasisSettings, name: str) -> Recipe:
@@ -48,6 +50,8 @@ def configured_recipe(settings: BasisSettings, name: str) -> Recipe:
         is_typical=None,
         least_spread=1e-6,
         reserve=settings.reserve,
+        species_count=partial(mode_count, size=wanted.species),
+        importance=None,
     )
 
 
@@ -61,6 +65,9 @@ def learned_recipes(plan: Plan, snapshots: dict[str, Snapshots], settings: Basis
     """The modes left out hold no more than the last lesson's resolution, in the root mean square over the snapshots."""
     learned, recipes = plan.record.learned, {}
     assert learned
+    of_species = (
+        learned.fineness.species.resolution * len(plan.model.species) ** 0.5 if learned.fineness.species else 0.0
+    )
     for name, weights in snapshot_weights(plan, snapshots).items():
         importance = _importance(plan, snapshots[name])
         count = partial(_count_within, learned.fineness.resolution * float(np.linalg.norm(importance)))
@@ -79,12 +86,22 @@ def learned_recipes(plan: Plan, snapshots: dict[str, Snapshots], settings: Basis
             is_typical=importance >= min(_RANDOM_IMPORTANCE, importance.max()),
             least_spread=_LEAST_LEARNED_SPREAD,
             reserve=0,
+            species_count=partial(
+                _species_count,
+                of_species * float(np.linalg.norm(importance)),
+                int(settings.sizes(name).species) * bool(learned.has_random_samples or settings.species),
+            ),
+            importance=importance,
         )
     return recipes
 
 
 def _count_within(rest: float, values: Array) -> int:
     return min(modes_within(values, rest), limits.MODES)
+
+
+def _species_count(rest: float, fewest: int, values: Array) -> int:
+    return max(_count_within(rest, values), fewest, _FEWEST_MODES)
 
 
 def _learned_level(count: Callable[[Array], int], fewest: int, velocity_values: Array, pressure_values: Array) -> Level:

@@ -35,8 +35,7 @@ class CorrectedFlow:
         return cls(reduced, modes, components, zeros)
 
     def rows(self, states: States, cells: Array) -> Array:
-        grid = self.reduced.problem.grid
-        return states[int(grid.component[cells[0]])][grid.rank_in_group[cells]]
+        return self.reduced.problem.grid.rows(states, cells)
 
     def states(self, cells: Array) -> Array:
         """Full-order: (cells, unknowns)."""

@@ -9,7 +9,7 @@ from crom_cli.artifacts.lessons import KnownDevice
 from crom_cli.artifacts.provenance import fingerprint
 from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.solution import Solution
-from crom_cli.config.model import ModelSettings
+from crom_cli.config.model import SPREAD, ModelSettings
 from crom_cli.geometry.grid import Kind
 from crom_cli.geometry.layout import SOLID_CELL, pattern_of
 from crom_cli.physics.flow.units import Units
@@ -17,6 +17,7 @@ from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.simulation.answers import Coverage
 from crom_cli.simulation.built_model import BuiltModel
 from crom_cli.simulation.posed_case import PosedCase
+from crom_cli.trust.species_coverage import known_transport, untrained_species, variation_scales
 
 FAR_OUTSIDE = 1.5  # times the most unusual training snapshot
 # Among hundreds of cells, a few pass the largest of hundreds of snapshots by chance, with no more error than the rest.
@@ -34,6 +35,7 @@ def known_device(problem: Problem) -> KnownDevice:
     return KnownDevice(
         outline=fingerprint(grid.layout.shape, solid, housing, problem.inertia),
         drives=[np.ravel(drive).tolist() for drive in drives],
+        transport=known_transport(problem) if problem.transport else None,
     )
 
 
@@ -41,14 +43,40 @@ def untrained_features(model: BuiltModel, case: PosedCase) -> list[str]:
     """Each thing in the case that no sample had, with what would add it."""
     learned, device = model.rom.record.learned, known_device(case.problem)
     alike = [known for known in model.rom.record.known_devices if known.outline == device.outline]
-    if any(_has_like_drives(known, device, case.problem.inertia) for known in alike):
-        return []
+    lacking = [
+        _unlearned_species(known, device, case.problem)
+        for known in alike
+        if _has_like_drives(known, device, case.problem.inertia)
+    ]
     if not learned or learned.has_random_samples:
-        return _unsampled_features(model.settings, case)
+        lacking.append(_unsampled_features(model.settings, case) + _unsampled_species(model, case))
+    if lacking:
+        return min(lacking, key=len)
     if not model.rom.record.known_devices:
         return ["the model's learning did not reach its tolerance; check it with --estimate, or go on with --learn"]
     other = "another flow rate, viscosity or drive" if alike else "another size, outline, housing or equations"
     return [f"the model was learned for {other}; check it with --estimate, or add it with 'crom run --learn'"]
+
+
+def _unlearned_species(known: KnownDevice, device: KnownDevice, problem: Problem) -> list[str]:
+    """A Stokes flow may have any pace, and its species may not."""
+    if not known.transport:
+        return []
+    then, now = (np.linalg.norm(np.concatenate(item.drives)) for item in (known, device))
+    found = untrained_species(
+        known.transport, problem, SPREAD, 1.0 if problem.inertia or not then * now else float(now / then)
+    )
+    return [f"{item}; check it with --estimate, or add it with 'crom run --learn'" for item in found]
+
+
+def _unsampled_species(model: BuiltModel, case: PosedCase) -> list[str]:
+    known, settings = model.rom.record.sampled_transport, model.settings
+    if not known:
+        return []
+    reach = np.abs(settings.inflow_ranges()).max() * settings.cell_width / settings.viscosity
+    pace = 1.0 if case.problem.inertia else np.abs(case.problem.inlet_velocities).max(initial=reach) / reach
+    found = untrained_species(known, case.problem, settings.sampling.spread, pace)
+    return [f"{item} (sampling.species, sampling.spread)" for item in found]
 
 
 def _has_like_drives(known: KnownDevice, device: KnownDevice, inertia: bool) -> bool:
@@ -149,6 +177,11 @@ def coverage_of(model: BuiltModel, solution: Solution, untrained: list[str]) -> 
     for index, cells in grid.groups.items():
         extent, velocity = model.training_extents[index], solution.components[index].unknowns.velocity
         scores[cells] = novelty(solution.states[index][:, velocity], extent.spread) / extent.reach
+        if solution.species and model.species and len((own := model.species.training_extents[index]).spread):
+            varying = solution.species.states[index][..., solution.components[index].pieces :]
+            scaled = varying / variation_scales((varying**2).sum(axis=-1), solution.species.sizes)[..., None]
+            of_species = novelty(scaled.reshape(-1, scaled.shape[-1]), own.spread).reshape(len(cells), -1) / own.reach
+            scores[cells] = np.maximum(scores[cells], of_species.max(axis=1))
     outside = int((scores > FAR_OUTSIDE).sum())
     warnings = [f"the case is outside the training: {item}" for item in untrained]
     if outside > _STRAY_SHARE * len(scores) or scores.max() > _STRAY_NOVELTY:

@@ -2,33 +2,40 @@
 
 import logging
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
 from crom_cli.assembly.reduced_response import ReducedResponse
 from crom_cli.assembly.solution import Solution
 from crom_cli.errors import ComputationError
-from crom_cli.output.distance import distance_to_full_order
+from crom_cli.output.distance import distance_to_full_order, species_distance
 from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.simulation.answers import Comparison, Estimate
 from crom_cli.simulation.attempts import Cost, with_backflow_fallback
 from crom_cli.simulation.built_model import BuiltModel
-from crom_cli.simulation.full_order import solve_full_order
+from crom_cli.simulation.full_order import carry_full_order, solve_full_order
 from crom_cli.simulation.reduced_order import ReducedSolver
 from crom_cli.solvers.failures import SingularMatrixError, explained_failures
 from crom_cli.solvers.newton import NotConvergedError
 from crom_cli.trust.corrected_flow import ANY_SIZE, Band, CorrectedFlow, Correction
+from crom_cli.trust.corrected_species import CorrectedSpecies, SpeciesCorrection
 from crom_cli.trust.weak_streams import port_errors
+
+if TYPE_CHECKING:
+    from crom_cli.assembly.species.species_response import SpeciesResponse
 
 log = logging.getLogger(__name__)
 
 _ACCURACY = 0.15  # which leaves the estimate within about 5% of the error
 _COMPARISON_TOLERANCE = 1e-7
 _LEARN = "learn this case, with 'crom run --learn'"
+
+Response = TypeVar("Response", bound="ReducedResponse | SpeciesResponse")
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,7 @@ class Assessment:
     level: int
     correction: Correction
     estimate: Estimate
+    species: SpeciesCorrection | None = None
 
     @property
     def solution(self) -> Solution:
@@ -76,13 +84,33 @@ def assess(solver: ReducedSolver, solution: Solution, level: int = CONFIGURED, b
         found = corrected(flow, response, _ACCURACY, band)
     distance = found.flow.size_of(found.flow.corrections)
     ports = port_errors(found.flow)
-    return Assessment(level, found, Estimate(distance, ports, time.perf_counter() - start, found.is_settled))
+    species, is_settled = None, found.is_settled
+    if solution.species and model.species:
+        from crom_cli.trust.species_correction import corrected_species  # likewise
+
+        plain = CorrectedSpecies.uncorrected(solution.species, model.species.bases(level), model.species.full_order)
+        species = corrected_species(
+            plain, found.flow, partial(species_responding, solver, solution, level), _ACCURACY, band
+        )
+        distance, is_settled = distance | plain.size_of(species.species.corrections), is_settled and species.is_settled
+    return Assessment(level, found, Estimate(distance, ports, time.perf_counter() - start, is_settled), species)
+
+
+def responding(solver: ReducedSolver, solution: Solution, level: int) -> AbstractContextManager[ReducedResponse]:
+    return _holding(partial(solver.response, solution, level))
+
+
+def species_responding(
+    solver: ReducedSolver, solution: Solution, level: int, group: Sequence[int]
+) -> "AbstractContextManager[SpeciesResponse]":
+    assert solver.species
+    return _holding(partial(solver.species.response, solution, level, group))
 
 
 @contextmanager
-def responding(solver: ReducedSolver, solution: Solution, level: int) -> Iterator[ReducedResponse]:
+def _holding(factorise: Callable[[], Response]) -> Iterator[Response]:
     try:
-        with explained_failures(), closing(solver.response(solution, level)) as response:
+        with explained_failures(), closing(factorise()) as response:
             yield response
     except (SingularMatrixError, np.linalg.LinAlgError):
         raise NotConvergedError(
@@ -100,14 +128,16 @@ def meet_tolerance(
             solver.check_memory(problem, level, corrected=True)
             accuracy = min(solver.tolerance, max(tolerance / 10, 1e-5))
             try:
-                solution = solver.refine(solution, level, cost, accuracy)
+                solution = solver.carry(solver.refine(solution, level, cost, accuracy), level, cost)
             except NotConvergedError as failure:
                 raise NotConvergedError(f"the richer model did not converge: {failure}; {_LEARN}") from None
         found, modes = assess(solver, solution, level), model.largest(level).velocity
         log.info("with %d velocity modes the estimated error is %.2g%%", modes, 100 * found.estimate.distance.worst)
         if found.meets(tolerance):
             return found
-    error = f"is {found.estimate.distance.worst:.2g}" if found.estimate.is_settled else "cannot be estimated"
+    total = found.estimate.distance.total
+    which = f" (in {max(total, key=total.__getitem__)})" * bool(model.species)
+    error = f"is {found.estimate.distance.worst:.2g}{which}" if found.estimate.is_settled else "cannot be estimated"
     raise ComputationError(
         f"the tolerance {tolerance:g} was not met: with all {modes} velocity modes of this model, the error "
         f"{error}. What would help: {'; '.join(_advice(model, untrained))}"
@@ -124,7 +154,7 @@ def _advice(model: BuiltModel, untrained: list[str]) -> Iterator[str]:
     else:
         yield (
             f"or raise basis.velocity to {model.largest(-1).velocity} or more, "
-            "and the other sizes in step (this needs no new samples)"
+            f"and the other sizes{', basis.species too,' * bool(model.species)} in step (this needs no new samples)"
         )
 
 
@@ -134,4 +164,16 @@ def compare(model: BuiltModel, solution: Solution, level: int) -> Comparison:
     reference = with_backflow_fallback(
         lambda problem, _: solve_full_order(problem, model.full_order, settings, cost), solution.problem, allowed=False
     )
-    return Comparison(distance_to_full_order(reference, solution, model.modes(level)), cost.seconds, reference.states)
+    distance = distance_to_full_order(reference, solution, model.modes(level))
+    if solution.species and model.species:
+        reference, bases = (
+            carry_full_order(reference, model.species.full_order, settings, cost),
+            model.species.bases(level),
+        )
+        exact = reference.species
+        assert exact
+        changes = {
+            index: bases[index].states(rows) - exact.states[index] for index, rows in solution.species.states.items()
+        }
+        distance |= species_distance(exact, exact.components, changes)
+    return Comparison(distance, cost.seconds + cost.of_species.seconds, reference)

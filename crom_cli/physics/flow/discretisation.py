@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from crom_cli.arrays import Array, Matrix
 from crom_cli.physics.flow.taylor_hood import TaylorHood
+from crom_cli.physics.transport.transport_matrices import TransportMatrices
 
 
 def penalty_strength(order: int) -> int:
@@ -21,3 +22,4 @@ class Discretisation:
     divergence: Matrix  # −∫ q ∇·u alone: pressure rows, velocity columns
     integrals: Array
     force: Array
+    transport: TransportMatrices | None = None  # only if the model has species

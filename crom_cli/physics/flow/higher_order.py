@@ -8,13 +8,12 @@ from scipy import sparse
 
 from crom_cli.arrays import Array, Matrix
 from crom_cli.fem.order_raising import cell_mesh_of, embedding
+from crom_cli.physics.discretising import discretisation_of
 from crom_cli.physics.flow.component import Component
 from crom_cli.physics.flow.discretisation import Discretisation
 from crom_cli.physics.flow.expansion import Modes
 from crom_cli.physics.flow.from_mesh import full_order_components
 from crom_cli.physics.flow.taylor_hood import TaylorHood
-from crom_cli.solvers.failures import explained_failures
-from crom_cli.solvers.ranks import start_firedrake
 
 
 class HigherOrder(NamedTuple):
@@ -22,6 +21,7 @@ class HigherOrder(NamedTuple):
     component: Component
     velocity: Matrix  # takes the velocity's unknowns from the component's own order to this one
     pressure: Matrix
+    scalar: Matrix  # a species'
 
     def states(self, own: Array) -> Array:
         """Rows of states, from those at the component's own order."""
@@ -31,16 +31,12 @@ class HigherOrder(NamedTuple):
         return Modes(self.part.space, own.velocity @ self.velocity.T, own.pressure @ self.pressure.T)
 
 
-def higher_orders(spaces: Sequence[TaylorHood], drag: float) -> list[HigherOrder]:
-    start_firedrake()
-    from crom_cli.fem.firedrake_bridge import curved_mesh
-    from crom_cli.physics.flow.weak_form import discretise
-
-    with explained_failures():
-        parts = [discretise(curved_mesh(cell_mesh_of(own.mesh)), own.order + 1, own.mesh.box) for own in spaces]
+def higher_orders(spaces: Sequence[TaylorHood], drag: float, with_transport: bool) -> list[HigherOrder]:
+    parts = [discretisation_of(cell_mesh_of(own.mesh), own.order + 1, with_transport) for own in spaces]
     found = []
     for own, part, component in zip(spaces, parts, full_order_components(parts, drag), strict=True):
         scalar = embedding(own.mesh, own.velocity, part.space.mesh, part.space.velocity)
         pressure = embedding(own.mesh, own.pressure, part.space.mesh, part.space.pressure)
-        found.append(HigherOrder(part, component, sparse.kron(scalar, np.eye(own.mesh.dimension), "csr"), pressure))
+        velocity = sparse.kron(scalar, np.eye(own.mesh.dimension), "csr")
+        found.append(HigherOrder(part, component, velocity, pressure, scalar))
     return found

@@ -72,6 +72,12 @@ class TaylorHood:
             self.pressure_at(at, states[:, self.unknowns.pressure]),
         )
 
+    def scalar_images(self) -> list[Matrix]:
+        """As `symmetry_maps`, for a scalar in the space of the velocity."""
+        from crom_cli.fem.symmetry import image_map, symmetries_of  # late, as it brings SciPy
+
+        return [image_map(self.mesh, self.velocity, turn) for turn in symmetries_of(self.mesh)]
+
     def symmetry_maps(self) -> list[Matrix]:
         """For each symmetry of the fluid but the identity, the matrix that carries a state to its image."""
         from scipy import sparse  # late, as `predict` has no use for it

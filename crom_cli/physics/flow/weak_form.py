@@ -31,6 +31,14 @@ def mixed_space(mesh: Any, order: int) -> Any:
     return velocity * fd.FunctionSpace(mesh, "CG", order - 1, variant="equispaced")
 
 
+def obstacle_terms(mesh: Any, order: int, box: Box) -> tuple[Any, Any]:
+    """On the boundary: 1 on the obstacles and 0 on the cell's sides, and the penalty γ."""
+    x, centre = fd.SpatialCoordinate(mesh), fd.Constant(box.centre)  # so that one compiled kernel serves every box
+    beyond_sides = (abs(x[axis] - centre[axis]) - centre[axis] for axis in range(box.dimension))
+    on_obstacle = fd.conditional(reduce(fd.max_value, beyond_sides) < -1e-9, 1, 0)
+    return on_obstacle, penalty_strength(order) * abs(FacetJacobianDeterminant(mesh) / JacobianDeterminant(mesh))
+
+
 def discretise(mesh: Any, order: int, box: Box) -> Discretisation:
     """`mesh` is a Firedrake mesh of the fluid in the box."""
     mixed = mixed_space(mesh, order)
@@ -38,12 +46,9 @@ def discretise(mesh: Any, order: int, box: Box) -> Discretisation:
     space = TaylorHood(plain_simplices(velocity, box), plain_space(pressure), reference_rule(pressure, 3 * order - 1))
 
     (u, p), (v, q) = fd.TrialFunctions(mixed), fd.TestFunctions(mixed)
-    x, n = fd.SpatialCoordinate(mesh), fd.FacetNormal(mesh)
+    n = fd.FacetNormal(mesh)
     dx, ds = fd.dx(degree=2 * order + 2), fd.ds(degree=2 * order + 2)
-    centre = fd.Constant(box.centre)  # a constant, so that one compiled kernel serves every box
-    beyond_sides = (abs(x[axis] - centre[axis]) - centre[axis] for axis in range(box.dimension))
-    on_obstacle = fd.conditional(reduce(fd.max_value, beyond_sides) < -1e-9, 1, 0)
-    penalty = penalty_strength(order) * abs(FacetJacobianDeterminant(mesh) / JacobianDeterminant(mesh))
+    on_obstacle, penalty = obstacle_terms(mesh, order, box)
 
     def traction(u: Any, p: Any) -> Any:
         return dot(grad(u), n) - p * n

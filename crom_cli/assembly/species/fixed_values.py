@@ -1,0 +1,71 @@
+"""Where on an array each species is fixed, and the regions of its fluid in which nothing fixes one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.assembly.problem import Problem
+from crom_cli.geometry.stretches import IllPosedError
+from crom_cli.topology import Side
+
+
+class FixedValues:
+    """on_sides: (cells, sides, species), whether the value is fixed there.
+
+    is_held: (cells, pieces, species), where it is undetermined. It then stays at its datum, and no reaction changes it.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        assert problem.transport
+        self._grid, self._transport, self._regions = problem.grid, problem.transport, problem.regions
+        grid, transport, regions, kinetics = (
+            problem.grid,
+            problem.transport,
+            problem.regions,
+            problem.transport.kinetics,
+        )
+        self.on_sides = transport.is_fixed[grid.stretch] & grid.is_bounded[..., None]
+        has_data = self.on_sides.copy()
+        for cell, side in transport.cuts:
+            has_data[cell, side.index] = True
+        has_obstacle = np.zeros(regions.count + 1, dtype=bool)  # the last entry takes the −1 of absent pieces
+        for item in problem.passages.types:
+            footprint = problem.passages.footprints[item.component]
+            has_obstacle[regions.region[item.cells]] |= footprint.has_obstacle or item.openings != footprint.wet
+        self._has_obstacle = has_obstacle[:-1, None]
+        reached = np.column_stack([regions.reaching(flags[..., None]) for flags in np.moveaxis(has_data, -1, 0)])
+        self._is_loose = ~reached & ~(self._has_obstacle & transport.on_obstacles)
+        self._is_pore = np.bincount(regions.region[regions.is_closed], minlength=regions.count)[:, None] > 0
+        self._is_pore &= regions.count > 1
+        self._is_changed, self._limits_itself = (
+            (kinetics.changes != 0).any(axis=0),
+            ((kinetics.changes != 0) & kinetics.uses).any(axis=0),
+        )
+        is_held = self._is_loose & (self._is_pore | ~self._limits_itself)
+        self.is_held = is_held[regions.region] & (regions.region >= 0)[..., None]
+
+    def at(self, cells: Array, side: Side, along: Array) -> Array:
+        """The values less the datum, where they are fixed: (cells, species, points)."""
+        transport = self._transport
+        if transport.profile:
+            values = transport.profile(self._grid.side_points(cells, side, along))
+        else:
+            values = transport.values[self._grid.stretch[cells, side.index], None].repeat(len(along), axis=1)
+        return np.asarray((values - transport.datum).swapaxes(1, 2))
+
+    def doubts(self) -> Iterator[str]:
+        """Raises IllPosedError if a species has no steady state."""
+        remedy = "give an inlet, a wall or the obstacles a value under 'species'"
+        for species, name in enumerate(self._transport.names):
+            regions = np.flatnonzero(self._is_loose[:, species] & ~self._is_pore[:, 0])
+            if len(regions) and not self._limits_itself[species]:
+                cell = int(np.isin(self._regions.region, regions).any(axis=1).argmax())
+                where = f" in the fluid of {self._grid.describe(cell)}" * (self._regions.count > 1)
+                if self._is_changed[species]:
+                    raise IllPosedError(
+                        ("boundaries",), f"a reaction changes '{name}', and nothing fixes its value{where}; {remedy}"
+                    )
+                yield f"nothing fixes '{name}'{where}, so it is taken as {self._transport.datum[species]:g}; {remedy}"
+        if self._transport.on_obstacles.any() and not self._has_obstacle.any():
+            yield "the array has no obstacles, so their values do nothing; solid cells and walls are not obstacles"

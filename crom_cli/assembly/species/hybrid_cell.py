@@ -1,0 +1,77 @@
+"""One reduced scalar component, ready to be coupled to values λ on its faces.
+
+A cell's unknowns for one species are the row z = (λ, a): the modes of its faces side after side, and its own
+coefficients. With μ the faces' test functions, U the cell's speed and n outward, each open side adds
+
+    ∫ (2 D γ + U/2)(c − λ)(v − μ) − D (v − μ) ∂c/∂n − D (c − λ) ∂v/∂n − u·n (c − λ)(v + μ)/2.
+
+The last term is the central flux, which adds no energy. Unlike an upwind one it is linear in u, so that a cell's whole
+matrix is one product with a tensor. A face on the housing has a λ too, which is prescribed where a value is fixed.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.assembly.cell_interior import PENALTY_FACTOR
+from crom_cli.assembly.face_basis import FaceBasis
+from crom_cli.assembly.nitsche import nitsche
+from crom_cli.assembly.species.reacting import site_products
+from crom_cli.fem.footprint import Opening, weights_within
+from crom_cli.physics.flow.component import Operators
+from crom_cli.physics.transport.scalar_component import ScalarComponent
+from crom_cli.physics.transport.scalars_from_modes import TensorCarrying
+from crom_cli.topology import Side
+
+
+class HybridMatrices(NamedTuple):
+    """A residual is the row z times a matrix."""
+
+    diffusion: Array  # (z, z), for D = 1
+    carrying: Array  # (velocity modes + 1, z × z): the cell's velocity coefficients and then its speed weigh these
+
+
+class HybridCell:
+    def __init__(self, component: ScalarComponent, flow: Operators, face_modes: int, dtype: type) -> None:
+        self.component, self._flow, self._face_modes, self.dtype = component, flow, face_modes, dtype
+        self.face_basis, self.matrices = cache(self._face_basis), cache(self._matrices)
+        wet = component.footprint.wet  # most cells have these openings
+        self.matrices(tuple(wet.values()), max(len(self.face_basis(*item).degrees) for item in wet.items()))
+        for sites in component.sites.values():
+            site_products(component, sites, dtype)
+
+    def _face_basis(self, side: Side, opening: Opening) -> FaceBasis:
+        """In order of degree, so that the leading modes make a coarse model of the face."""
+        basis = FaceBasis.of(self.component.traces[side].rule, opening, self._face_modes, self._flow.pieces)
+        order = np.argsort(basis.degrees, kind="stable")
+        return FaceBasis(*(item[..., order] for item in vars(basis).values()))
+
+    def _matrices(self, openings: tuple[Opening, ...], modes: int) -> HybridMatrices:
+        """With room for so many modes on each face."""
+        component, advection = self.component, self.component.advection
+        assert isinstance(advection, TensorCarrying)
+        own = slice(len(openings) * modes, size := len(openings) * modes + component.size)
+        diffusion = np.zeros((size, size))
+        carrying: Array = np.zeros((len(advection.tensor) + 1, size, size), self.dtype)
+        diffusion[own, own], carrying[-1, own, own] = component.matrices.diffusion, component.matrices.smoothing
+        carrying[:-1, own, own] = advection.tensor.swapaxes(1, 2)
+        for (side, trace), opening in zip(component.traces.items(), openings, strict=True):
+            of_face, weights = self.face_basis(side, opening).values, weights_within(opening, trace.rule)
+            jump, slopes = np.hstack([-of_face, trace.values]), np.hstack([0 * of_face, trace.slopes])
+            outward = self._flow.traces[side].velocity[side.axis :: side.dimension, self._flow.unknowns.velocity]
+            factors = np.column_stack([-side.sign * outward, np.ones(len(weights))]) * weights[:, None] / 2
+            central: Array = jump[:, :, None].astype(self.dtype) * np.hstack([of_face, trace.values])[:, None].astype(
+                self.dtype
+            )
+            terms = np.tensordot(factors.T.astype(self.dtype), central, 1)
+            terms[-1] = jump.T @ (factors[:, -1:] * jump)
+            by_nitsche = nitsche((jump, slopes), (jump, slopes), weights, PENALTY_FACTOR * trace.penalty)
+            count, first = of_face.shape[1], side.index * modes
+            parts = (slice(first, first + count), slice(count)), (own, slice(count, None))
+            for rows, of_rows in parts:
+                for columns, of_columns in parts:
+                    diffusion[rows, columns] += by_nitsche[of_rows, of_columns]
+                    carrying[:, rows, columns] += terms[:, of_rows, of_columns]
+        return HybridMatrices(diffusion, carrying.reshape(len(carrying), -1))

@@ -1,0 +1,142 @@
+"""What enters, leaves and reacts of each species, in physical units and per unit depth."""
+
+from functools import cached_property
+
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.assembly.solution import Solution
+from crom_cli.assembly.species.carrier import Carrier
+from crom_cli.assembly.species.cell_surfaces import surfaces_of
+from crom_cli.assembly.species.fixed_values import FixedValues
+from crom_cli.assembly.species.reacting import Reacting
+from crom_cli.geometry.grid import Kind, batches
+from crom_cli.output.report import SpeciesReport
+from crom_cli.physics.flow.units import Units
+from crom_cli.physics.transport.scalar_component import applied
+
+_CELLS_AT_ONCE = 128
+_NO_FLOW = 1e-9  # of that through all ports
+_SOME_FLOW = 0.01
+
+
+class SpeciesQuantities:
+    """Those of a part of the housing take it as flags (cells, sides). Arrays have a last axis for the species."""
+
+    def __init__(self, solution: Solution, units: Units) -> None:
+        assert solution.species
+        self._flow, self._species, self._unit = solution, solution.species, units.flow_rate
+        self._grid, self._transport = solution.problem.grid, solution.species.transport
+        self._fixed, self._carrier = FixedValues(solution.problem), Carrier.of(solution)
+        self._is_port = self._grid.is_bounded & np.isin(self._grid.kind, (Kind.VELOCITY, Kind.OUTFLOW))
+        self._throughput = np.abs(solution.fluxes[self._is_port]).sum() / 2
+
+    @cached_property
+    def _carried(self) -> Array:
+        """∫ c u·n on each side of a port, with the flow rate that the coupling conserves: (cells, sides, species)."""
+        grid, passages, found = self._grid, self._flow.problem.passages, np.zeros(self._species.diffused.shape)
+        for index, group in grid.groups.items():
+            for side, trace in self._species.components[index].traces.items():
+                if len(cells := group[self._is_port[group, side.index]]):
+                    weights = (trace.rule.weights * passages.is_open(cells, side, trace.rule.points))[:, None]
+                    values = np.where(
+                        self._fixed.on_sides[cells, side.index, :, None],
+                        self._fixed.at(cells, side, trace.rule.points),
+                        applied(trace.values, grid.rows(self._species.states, cells)),
+                    )
+                    means = (weights * values).sum(axis=-1) / np.maximum(weights.sum(axis=-1), 1e-300)
+                    outward = weights * self._carrier.motion(cells).outward(side)[:, None]
+                    found[cells, side.index] = (outward * (values - means[..., None])).sum(axis=-1)
+                    found[cells, side.index] += self._flow.fluxes[cells, side.index, None] * (
+                        means + self._transport.datum
+                    )
+        return found
+
+    @cached_property
+    def _inside(self) -> tuple[Array, Array]:
+        """In each cell: what the fluid's reactions add, and what goes into the obstacles. (cells, species) each."""
+        transport, species = self._transport, self._species
+        made, taken = np.zeros((2, self._grid.size, len(transport.names)))
+        reacting = Reacting(self._flow.problem, self._fixed, range(len(transport.names)))
+        for item in self._flow.problem.passages.types:
+            surfaces = surfaces_of(item, species.components)
+            held = surfaces.walls @ surfaces.component.unit
+            for cells in batches(item.cells, _CELLS_AT_ONCE):
+                states = self._grid.rows(species.states, cells)
+                totals = reacting.totals(surfaces, cells, states)
+                excess = states @ held - (transport.obstacle_values - transport.datum) * (
+                    held @ surfaces.component.unit
+                )
+                made[cells] = totals["fluid"]
+                taken[cells] = transport.on_obstacles * transport.diffusivities * excess - totals["obstacles"]
+        return made, taken
+
+    def _by_name(self, values: Array) -> dict[str, float]:
+        return dict(zip(self._transport.names, (values + 0.0).tolist(), strict=True))
+
+    def _mean(self, part: Array) -> Array | None:
+        rate = self._flow.fluxes[part].sum()
+        return self._carried[part].sum(axis=0) / rate if abs(rate) > _NO_FLOW * self._throughput else None
+
+    def port_means(self, part: Array) -> dict[str, float | None]:
+        """Flow-weighted."""
+        means = self._mean(part)
+        return dict.fromkeys(self._transport.names) if means is None else {**self._by_name(means)}
+
+    def port_fluxes(self, part: Array) -> dict[str, float]:
+        """Outward, by the flow and by diffusion."""
+        return self._by_name(self._unit * (self._carried + self._species.diffused)[part].sum(axis=0))
+
+    def cell_columns(self) -> dict[str, Array]:
+        made, taken = self._inside
+        kinds = {"mean": self._species.means, "production": self._unit * made, "obstacle_flux": self._unit * taken}
+        return {
+            f"species.{name}.{kind}": values[:, number] + 0.0
+            for number, name in enumerate(self._transport.names)
+            for kind, values in kinds.items()
+        }
+
+    def _ports(self) -> tuple[Array, Array]:
+        """The feeds, which have fixed values and let fluid in; and the outlets, which have none."""
+        grid, fluxes = self._grid, self._flow.fluxes
+        rates = np.bincount(grid.stretch[self._is_port], fluxes[self._is_port], len(grid.stretches) + 1)[grid.stretch]
+        is_fixed = self._fixed.on_sides.any(axis=-1)
+        outlets = self._is_port & ~is_fixed
+        if fluxes[outlets].sum() <= _SOME_FLOW * self._throughput:  # the fluid enters through some of them
+            outlets &= rates > 0
+        return self._is_port & is_fixed & (rates < 0), outlets
+
+    @cached_property
+    def balances(self) -> Array:
+        """What leaves less what is made, over half the sum of all that enters, leaves and reacts: (species,).
+
+        What the flow carries counts from the baseline, or a temperature in kelvin would always seem to balance.
+        """
+        grid, (made, taken), species = self._grid, self._inside, self._species
+        outward = self._carried - (self._flow.fluxes * self._is_port)[..., None] * species.baselines
+        terms = np.vstack([outward[grid.is_bounded], species.diffused[grid.is_bounded], taken, -made])
+        # A species that is uniform has only round-off to balance.
+        floor = 1e-6 * self._transport.diffusivities * (species.sizes + np.abs(species.baselines))
+        return np.asarray(terms.sum(axis=0) / np.maximum(np.abs(terms).sum(axis=0) / 2, floor + 1e-300))
+
+    def reports(self) -> dict[str, SpeciesReport]:
+        (feeds, outlets), (made, taken), transport = self._ports(), self._inside, self._transport
+        entering, leaving = self._mean(feeds), self._mean(outlets)
+        fed, left = -self._carried[feeds].sum(axis=0), self._carried[self._is_port & ~feeds].sum(axis=0)
+        is_converted = (transport.kinetics.changes < 0).any(axis=0) & (fed > 0)
+        through_walls = self._species.diffused[self._grid.is_bounded & ~self._is_port].sum(axis=0)
+        parts = (part for cells in self._grid.groups.values() for part in batches(cells, _CELLS_AT_ONCE))
+        speed = max(self._carrier.motion(cells).speeds.max() for cells in parts)
+        return {
+            name: SpeciesReport(
+                outlet_mean=None if leaving is None else leaving[number] + 0.0,
+                inlet_mean=None if entering is None else entering[number] + 0.0,
+                conversion=1 - left[number] / fed[number] if is_converted[number] else None,
+                production=self._unit * made[:, number].sum() + 0.0,
+                obstacle_flux=self._unit * taken[:, number].sum() + 0.0,
+                wall_flux=self._unit * through_walls[number] + 0.0,
+                balance=self.balances[number] + 0.0,
+                peclet=speed / transport.diffusivities[number],
+            )
+            for number, name in enumerate(transport.names)
+        }

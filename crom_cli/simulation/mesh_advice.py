@@ -1,0 +1,80 @@
+"""Which setting makes a mesh finer, and what a solution's species show of a mesh that is too coarse for them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.assembly.species.species_solution import SpeciesSolution
+from crom_cli.config.model import ModelSettings
+from crom_cli.geometry.grid import batches
+from crom_cli.physics.transport.scalar_basis import ScalarBasis
+from crom_cli.physics.transport.scalar_component import squares
+
+_KINKED = 0.3  # of the gradient
+_UNIFORM = 1e-5  # of a species' values: a smaller gradient is round-off
+_NEGATIVE, _NEGATIVE_SHARE = 0.01, 0.01  # of the greatest value, at so many of one cell's nodes
+_CELLS_AT_ONCE = 128
+_KEYS = ("obstacle_size", "side_edges")
+
+
+def finer_mesh(model: ModelSettings, index: int, key: str) -> str:
+    """What to change for a component, where `key` is the setting that rules the place."""
+    name, or_order = model.names[index], f", or raise mesh.order from {model.mesh.order}" * (model.mesh.order < 4)
+    if (component := model.components[name]).mesh:
+        return f"refine the mesh file of '{name}'{or_order}"
+    place, section = (f"components.{name}", component) if getattr(component, key) else ("mesh", model.mesh)
+    return f"{'raise' if key == 'side_edges' else 'lower'} {place}.{key} from {getattr(section, key):g}{or_order}"
+
+
+def kinks(species: SpeciesSolution) -> tuple[Array, Array]:
+    """Squares: of the jumps in the gradient, (cells, species, at the obstacles and elsewhere); of it, (species,)."""
+    grid = species.grid
+    jumps, whole = np.zeros((grid.size, len(species.sizes), len(_KEYS))), np.zeros(len(species.sizes))
+    for index, cells in grid.groups.items():
+        matrices, states = species.components[index].matrices, species.states[index]
+        jumps[cells] = np.stack(
+            [squares(item, states) for item in (matrices.kinks_at_walls, matrices.kinks_elsewhere)], -1
+        )
+        whole += squares(matrices.diffusion, states).sum(axis=0)
+    return jumps, whole + grid.size * (_UNIFORM * (species.sizes + np.abs(species.baselines))) ** 2 + 1e-300
+
+
+def layer_doubts(model: ModelSettings, species: SpeciesSolution, bases: Sequence[ScalarBasis]) -> Iterator[str]:
+    """A resolved field has a nearly continuous gradient, and no negative values that its equations do not have."""
+    grid, kinetics, (jumps, whole) = species.grid, species.transport.kinetics, kinks(species)
+    greatest = np.maximum(kinetics.ranges[:, 1], species.means.max(axis=0))
+    least, shares = _negatives(species, bases, -_NEGATIVE * greatest)
+
+    def remedy(cell: int, number: int) -> str:
+        return finer_mesh(model, int(grid.component[cell]), _KEYS[jumps[cell, number].argmax()])
+
+    for number, name in enumerate(kinetics.names):
+        if (kinked := np.sqrt(max(jumps[:, number].sum(), 0) / whole[number])) > _KINKED:
+            cell = int(jumps[:, number].sum(axis=1).argmax())
+            yield (
+                f"the mesh is too coarse for the layers of '{name}': its gradient jumps between elements by "
+                f"{kinked:.0%} of itself, most in {grid.describe(cell)}; {remedy(cell, number)}"
+            )
+        cell = int(shares[:, number].argmax())
+        if kinetics.ranges[number, 0] >= 0 and greatest[number] > 0 and shares[cell, number] > _NEGATIVE_SHARE:
+            cause = f"the mesh may be too coarse there; {remedy(cell, number)}"
+            if not kinetics.stays_positive[number]:
+                cause = "a reaction takes it even at 0; if it is a concentration, let that rate vanish with it"
+            elif bases[0].modes is not None:
+                cause = f"check the model with --estimate, and if that is small, {remedy(cell, number)}"
+            yield f"'{name}' goes negative, to {least[cell, number]:.2g} in {grid.describe(cell)}: {cause}"
+
+
+def _negatives(species: SpeciesSolution, bases: Sequence[ScalarBasis], limits: Array) -> tuple[Array, Array]:
+    """The least value at each cell's nodes, and the share of them that are under the limit: (cells, species) each."""
+    grid, datum = species.grid, species.transport.datum
+    least, shares = np.zeros((2, grid.size, len(limits)))
+    for index, group in grid.groups.items():
+        for cells in batches(group, _CELLS_AT_ONCE):
+            values = bases[index].states(grid.rows(species.states, cells).astype(np.float32))
+            least[cells], shares[cells] = (
+                values.min(axis=-1) + datum,
+                (values < (limits - datum)[:, None]).mean(axis=-1),
+            )
+    return least, shares

@@ -1,0 +1,71 @@
+"""Solve the species with the reduced model, on its flow."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from crom_cli.assembly.problem import Problem
+from crom_cli.assembly.solution import Solution
+from crom_cli.assembly.species.carrier import Carrier
+from crom_cli.assembly.species.condensed_species import CondensedSpecies
+from crom_cli.assembly.species.species_response import SpeciesResponse
+from crom_cli.assembly.species.species_solution import SpeciesStates
+from crom_cli.assembly.strategies import DIRECT, TWO_LEVEL, Strategy
+from crom_cli.config.model import SolverSettings
+from crom_cli.reduction.levels import CONFIGURED
+from crom_cli.simulation.attempts import Cost
+from crom_cli.simulation.built_species import BuiltSpecies
+from crom_cli.simulation.carrying import Assemble, carried, penalty_ways
+from crom_cli.simulation.memory_estimates import SolveSize, condensed_species_size, penalty_size
+from crom_cli.solvers.ranks import Ranks
+
+
+class SpeciesSolver:
+    def __init__(self, model: BuiltSpecies, settings: SolverSettings, tolerance: float, dtype: type) -> None:
+        self.model, self._settings, self._tolerance, self._dtype = model, settings, tolerance, dtype
+        self._ranks = Ranks()
+
+    def _is_penalty(self, level: int) -> bool:
+        return self._settings.coupling == "penalty" and level == CONFIGURED
+
+    def size(self, problem: Problem, level: int, count: int, dtype: type | None = None) -> SolveSize:
+        """For a group of so many species."""
+        grid, single = problem.grid, (dtype or self._dtype) is np.float32
+        width, modes = min(grid.layout.shape), self.model.largest(level)
+        if self._is_penalty(level):
+            return penalty_size(grid.size, width, count * modes, single)
+        on_face = math.ceil(self.model.face_modes(level) * math.sqrt(max(grid.box.size)))
+        return condensed_species_size(grid.size, width, modes, on_face, count, single)
+
+    def solve(self, flow: Solution, level: int, cost: Cost) -> Solution:
+        """`flow` is at that level too."""
+        components = self.model.components(level)
+        if self._is_penalty(level):
+            ways = partial(penalty_ways, flow, components, self._ranks, self._settings.precision == "mixed")
+        else:
+            self.model.interiors(level, self._dtype)  # the same for every case, so they count as loading
+            ways = partial(self._condensed_ways, flow, level)
+        return carried(flow, components, ways, self._tolerance, self._settings.max_iterations, cost.of_species)
+
+    def _condensed_ways(self, flow: Solution, level: int, count: int) -> list[Assemble]:
+        """Diffusion along a large array may be too ill-conditioned for single precision."""
+        ways = [(TWO_LEVEL, self._dtype)] * (self._settings.linear_solver == "two-level") + [(DIRECT, self._dtype)]
+        if self._dtype is np.float32 and all(
+            self._ranks.gather(self.size(flow.problem, level, count, np.float64).fits())
+        ):
+            ways.append((DIRECT, np.float64))
+        return [partial(self._system, flow, level, *way) for way in ways]
+
+    def _system(
+        self, flow: Solution, level: int, strategy: Strategy, dtype: type, group: Sequence[int], known: SpeciesStates
+    ) -> CondensedSpecies:
+        return CondensedSpecies(
+            Carrier.of(flow), self.model.interiors(level, dtype), self._ranks, group, known, strategy
+        )
+
+    def response(self, solution: Solution, level: int, group: Sequence[int]) -> SpeciesResponse:
+        assert solution.species
+        system = self._system(solution, level, DIRECT, self._dtype, group, solution.species.states)
+        return SpeciesResponse(system, solution.species, group)
