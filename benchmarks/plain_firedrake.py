@@ -6,7 +6,7 @@ conditions are strong. Meshing and compilation are outside the timed part. Print
 
 import json
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,11 @@ import click
 import numpy as np
 
 from benchmarks.measuring import FILE
+from benchmarks.plain_species import species_problem
 from crom_cli.arrays import Array
 from crom_cli.config.case import Inflow
 from crom_cli.config.load import load_case, load_model
+from crom_cli.config.overrides import Override
 from crom_cli.geometry.cell_mesh import CellMesh
 from crom_cli.geometry.layout import layout_of
 from crom_cli.geometry.meshing import mesh_of
@@ -42,9 +44,8 @@ def glued(meshes: Sequence[CellMesh], layout: Array) -> CellMesh:
     return CellMesh(points[first], merged.ravel()[np.concatenate(triangles)], np.concatenate(midpoints))
 
 
-def newton_solver(
-    mesh: CellMesh, shape: tuple[int, ...], inflow: Inflow, viscosity: float, ordering: str
-) -> tuple[Callable[[], Any], Any]:
+def flow_problem(mesh: CellMesh, shape: tuple[int, ...], inflow: Inflow, viscosity: float) -> tuple[Any, Any, Array]:
+    """With its unknown, and the nodes of its inlets."""
     import firedrake as fd
     from firedrake import div, dot, grad, inner
 
@@ -66,6 +67,13 @@ def newton_solver(
     ):
         conditions.append(fd.DirichletBC(space.sub(0), fd.Constant(value), "on_boundary"))
         conditions[-1].nodes = boundary[chosen]  # the glued mesh has no boundary labels
+    return fd.NonlinearVariationalProblem(form, state, conditions), state, conditions[-1].nodes
+
+
+def solved(problem: Any, ordering: str) -> tuple[Any, float]:
+    """The solver, and its seconds."""
+    import firedrake as fd
+
     parameters = {
         "snes_type": "newtonls",
         "snes_linesearch_type": "basic",
@@ -77,8 +85,10 @@ def newton_solver(
         "mat_mumps_icntl_14": 40,
         "mat_mumps_icntl_7": ORDERINGS[ordering],
     }
-    problem = fd.NonlinearVariationalProblem(form, state, conditions)
-    return lambda: fd.NonlinearVariationalSolver(problem, solver_parameters=parameters), state
+    start = time.perf_counter()
+    solver = fd.NonlinearVariationalSolver(problem, solver_parameters=parameters)
+    solver.solve()
+    return solver, time.perf_counter() - start
 
 
 @click.command()
@@ -90,26 +100,30 @@ def newton_solver(
     default=FASTEST_ORDERING,
     show_default=True,
 )
-def main(model_path: Path, case_path: Path, ordering: str) -> None:
+@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change a key of the case.")
+def main(model_path: Path, case_path: Path, ordering: str, settings: tuple[str, ...]) -> None:
     """The baseline alone, as JSON. CASE has a uniform 'inflow' and no solid cells."""
     start_firedrake()
-    model, case = load_model(model_path), load_case(case_path)
+    model, case = load_model(model_path), load_case(case_path, map(Override.parse, settings))
     if not case.settings.inflow or model.settings.box != SQUARE or model.settings.depth:
         raise click.UsageError("the baseline takes square cells with no 'depth', and a case with an 'inflow'")
+    on_obstacles = any(item.where != "fluid" for item in model.settings.reactions) or case.settings.obstacles
+    if model.settings.species and (len(model.settings.species) > 1 or on_obstacles or model.settings.cell_width != 1):
+        raise click.UsageError("the baseline takes one species that reacts in the fluid alone, and a cell_size of 1")
     layout, meshes = layout_of(case, model.names), [mesh_of(model, name) for name in model.names]
     viscosity = Units.of(model.settings, case.settings).viscosity / model.settings.cell_width
 
     for cells in (layout[:1, :1], layout):  # the first pass only compiles
-        make_solver, state = newton_solver(glued(meshes, cells), cells.shape, case.settings.inflow, viscosity, ordering)
-        start = time.perf_counter()
-        solver = make_solver()
-        solver.solve()
-        seconds = time.perf_counter() - start
+        problem, state, inlets = flow_problem(glued(meshes, cells), cells.shape, case.settings.inflow, viscosity)
+        solver, seconds = solved(problem, ordering)
+        if model.settings.species:
+            problem, values = species_problem(model.settings, case.settings.inflow, state.subfunctions[0], inlets)
+            carrier, species_seconds = solved(problem, ordering)
     factor = solver.snes.ksp.pc.getFactorMatrix()
     if ordering not in ("auto", used := ordering_used(factor)):
         raise click.UsageError(f"this MUMPS was built without the ordering '{ordering}', and took '{used}'")
     probes = np.array(case.settings.probes).reshape(-1, 2) / model.settings.cell_width
-    report = {
+    report: dict[str, Any] = {
         "seconds": {"solve": seconds},
         "unknowns": state.function_space().dim(),
         "newton_iterations": solver.snes.getIterationNumber(),
@@ -117,14 +131,24 @@ def main(model_path: Path, case_path: Path, ordering: str) -> None:
         "ordering": used,
         "probes": probe_rows(state, probes),
     }
+    if model.settings.species:
+        report["seconds"]["species"], report["species_newton_iterations"] = (
+            species_seconds,
+            carrier.snes.getIterationNumber(),
+        )
+        for row, value in zip(report["probes"], _at(values, probes).tolist() if len(probes) else (), strict=True):
+            row["species"] = dict.fromkeys(model.settings.species, value)
     print(json.dumps(report))
 
 
-def probe_rows(state: Any, probes: Array) -> list[dict[str, float]]:
+def _at(field: Any, probes: Array) -> Array:
     import firedrake as fd
 
+    return np.asarray(fd.PointEvaluator(field.function_space().mesh().unique(), probes).evaluate(field))
+
+
+def probe_rows(state: Any, probes: Array) -> list[dict[str, float]]:
     if not len(probes):
         return []
-    evaluator = fd.PointEvaluator(state.function_space().mesh().unique(), probes)
-    velocity, pressure = (evaluator.evaluate(field) for field in state.subfunctions)
+    velocity, pressure = (_at(field, probes) for field in state.subfunctions)
     return [dict(zip(symbols(SQUARE.dimension), row, strict=True)) for row in point_values(velocity, pressure).tolist()]

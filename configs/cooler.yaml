@@ -1,4 +1,4 @@
-# A pin-fin cooler in SI units: water crosses a staggered bank of 0.5 mm pins, from one corner to the other.
+# A pin-fin cooler in SI units: water crosses a staggered bank of hot 0.5 mm pins, from corner to corner.
 # Look: crom plot configs/cooler.yaml layout      Run: crom run configs/cooler.yaml
 density: 998 # kg/m³
 dynamic_viscosity: 1.0e-3 # Pa s
@@ -10,6 +10,8 @@ components:
     obstacles:
       - {shape: circle, center: [0, 0], radius: 0.25}
       - {shape: circle, radius: 0.25}
+species:
+  T: {diffusivity: 1.43e-7} # m²/s; a flux of T, times ρ c = 4.17e6 J/(m³ K), is in W for each m of pin
 mesh: {side_edges: 12, obstacle_size: 0.04}
 sampling:
   samples: 120
@@ -18,11 +20,13 @@ sampling:
   inflow: [[0.005, 0.035], [-0.004, 0.004]] # m/s
   ports: 0.8
   walls: 0.2
-basis: {velocity: 80, pressure: 40, inner_product: energy, normalize: true, symmetry: true, reserve: 1}
+basis: {velocity: 80, pressure: 40, species: 80, inner_product: energy, normalize: true, symmetry: true, reserve: 1}
 case:
   layout:
     rows: [open open pins pins pins pins pins pins pins pins pins pins pins pins pins pins pins pins open open]
     repeat: [1, 6]
   boundaries:
-    left: [{name: supply, span: [0, 5.25e-3], flow_rate: 7.0e-5, profile: parabolic}] # m³/s for each m of pin
+    left: # m³/s for each m of pin, and °C
+      - {name: supply, span: [0, 5.25e-3], flow_rate: 7.0e-5, profile: parabolic, species: {T: 20}}
     right: [{name: return, span: [5.25e-3, 10.5e-3], pressure: 0}] # Pa
+  obstacles: {species: {T: 60}}

@@ -205,7 +205,7 @@ class BasisSettings(BasisSizes):
         own = next((sizes for name, sizes in self.components.items() if folded(name) == folded(component)), self)
         supremizers = self.supremizers if own.supremizers is None else own.supremizers
         velocity, pressure = own.velocity or self.velocity or 40, own.pressure or self.pressure or 40
-        return WantedSizes(velocity, pressure, supremizers, own.species or self.species or 60)
+        return WantedSizes(velocity, pressure, supremizers, own.species or self.species or 40)
 
 
 class EqpSettings(Section):

@@ -80,14 +80,17 @@ def condensed_size(cells: int, width: int, cell: CellSizes, strategy: Strategy, 
     )
 
 
-def condensed_species_size(cells: int, width: int, modes: int, face_modes: int, count: int, single: bool) -> SolveSize:
-    """For a group of `count` species. Each cell keeps its advection, and its own eliminated Jacobian."""
-    word, own, block = 4 if single else 8, 4 * face_modes + modes, (count * face_modes) ** 2
+def condensed_species_size(
+    cells: int, width: int, cell: CellSizes, count: int, strategy: Strategy, single: bool
+) -> SolveSize:
+    """For a group of `count` species, with `cell` that of one. Each cell keeps its advection and its own Jacobian."""
+    word, own = 4 if single else 8, (4 * cell.slots + cell.free) ** 2
+    block = (count * min(cell.slots, cell.gates * (1 + strategy.fineness))) ** 2
     matrix, factor = 14 * block * (20 + 2 * word), 15.5 * block * math.log2(width + 1) * word
-    vectors = 200 * count * (2 * face_modes + modes)
-    return SolveSize(
-        14 * block * cells, _REDUCED_BYTES + cells * (word * own**2 * (1 + count**2) + matrix + factor + vectors)
-    )
+    smoothers = 20 * word * (count * cell.slots) ** 2 * bool(strategy.sweeps)
+    vectors = 150 * count * (2 * cell.slots + cell.free)
+    each = word * own * (1 + count**2) + smoothers + matrix + factor + vectors
+    return SolveSize(14 * block * cells, _REDUCED_BYTES + cell.types * 200 * word * own + cells * each)
 
 
 def full_order_species_size(nodes: int, count: int) -> SolveSize:

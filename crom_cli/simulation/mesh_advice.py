@@ -11,7 +11,7 @@ from crom_cli.geometry.grid import batches
 from crom_cli.physics.transport.scalar_basis import ScalarBasis
 from crom_cli.physics.transport.scalar_component import squares
 
-_KINKED = 0.3  # of the gradient
+_KINKED = 0.12  # of the gradient
 _UNIFORM = 1e-5  # of a species' values: a smaller gradient is round-off
 _NEGATIVE, _NEGATIVE_SHARE = 0.01, 0.01  # of the greatest value, at so many of one cell's nodes
 _CELLS_AT_ONCE = 128
@@ -29,15 +29,32 @@ def finer_mesh(model: ModelSettings, index: int, key: str) -> str:
 
 def kinks(species: SpeciesSolution) -> tuple[Array, Array]:
     """Squares: of the jumps in the gradient, (cells, species, at the obstacles and elsewhere); of it, (species,)."""
-    grid = species.grid
-    jumps, whole = np.zeros((grid.size, len(species.sizes), len(_KEYS))), np.zeros(len(species.sizes))
+    grid, counts = species.grid, ~_at_steps(species)
+    jumps, whole = np.zeros((*counts.shape, len(_KEYS))), np.zeros(counts.shape)
     for index, cells in grid.groups.items():
         matrices, states = species.components[index].matrices, species.states[index]
-        jumps[cells] = np.stack(
-            [squares(item, states) for item in (matrices.kinks_at_walls, matrices.kinks_elsewhere)], -1
-        )
-        whole += squares(matrices.diffusion, states).sum(axis=0)
-    return jumps, whole + grid.size * (_UNIFORM * (species.sizes + np.abs(species.baselines))) ** 2 + 1e-300
+        jumps[cells] = np.stack([squares(item, states) for item in (matrices.kinks_at_walls, matrices.kinks_elsewhere)], -1)
+        whole[cells] = squares(matrices.diffusion, states)
+    floor = grid.size * (_UNIFORM * (species.sizes + np.abs(species.baselines))) ** 2 + 1e-300
+    return jumps * counts[..., None], (whole * counts).sum(axis=0) + floor
+
+
+def _at_steps(species: SpeciesSolution) -> Array:
+    """Where two fixed values meet, so that no mesh gives a smooth gradient: (cells, species)."""
+    grid, transport = species.grid, species.transport
+    is_fixed = transport.is_fixed[grid.stretch] & grid.is_bounded[..., None]
+    values, found = np.where(is_fixed, transport.values[grid.stretch], np.nan), np.zeros((grid.size, len(transport.names)), bool)
+    for side in grid.box.sides:
+        own = values[:, side.index]
+        is_crossed = np.array(
+            [sum(gate.high - gate.low for gate in item.footprint.wet[side]) < grid.box.area(side) - 1e-9 for item in species.components]
+        )[grid.component, None]
+        met = [np.where(is_crossed & transport.on_obstacles, transport.obstacle_values, np.nan)]
+        for end in (end for end in grid.box.sides if end.axis != side.axis):
+            neighbours = grid.neighbour[:, end.index]
+            met.append(np.where(neighbours[:, None] >= 0, own[neighbours], values[:, end.index]))
+        found |= (np.abs(np.array(met) - own) > 0).any(axis=0)
+    return found
 
 
 def layer_doubts(model: ModelSettings, species: SpeciesSolution, bases: Sequence[ScalarBasis]) -> Iterator[str]:

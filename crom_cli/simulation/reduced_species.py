@@ -18,8 +18,10 @@ from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.built_species import BuiltSpecies
 from crom_cli.simulation.carrying import Assemble, carried, penalty_ways
-from crom_cli.simulation.memory_estimates import SolveSize, condensed_species_size, penalty_size
+from crom_cli.simulation.memory_estimates import CellSizes, SolveSize, condensed_species_size, penalty_size
 from crom_cli.solvers.ranks import Ranks
+
+_SOME_CELLS = 1000  # up to here the direct solver is about as fast, and needs no second try
 
 
 class SpeciesSolver:
@@ -30,14 +32,22 @@ class SpeciesSolver:
     def _is_penalty(self, level: int) -> bool:
         return self._settings.coupling == "penalty" and level == CONFIGURED
 
-    def size(self, problem: Problem, level: int, count: int, dtype: type | None = None) -> SolveSize:
-        """For a group of so many species."""
+    def _strategies(self, problem: Problem) -> list[Strategy]:
+        wanted = self._settings.linear_solver
+        is_large = wanted == "two-level" or (wanted == "auto" and problem.grid.size > _SOME_CELLS)
+        return [TWO_LEVEL, DIRECT] if is_large else [DIRECT]
+
+    def size(
+        self, problem: Problem, level: int, count: int, strategy: Strategy | None = None, dtype: type | None = None
+    ) -> SolveSize:
+        """For a group of so many species, by default in the first way that is tried."""
         grid, single = problem.grid, (dtype or self._dtype) is np.float32
         width, modes = min(grid.layout.shape), self.model.largest(level)
         if self._is_penalty(level):
             return penalty_size(grid.size, width, count * modes, single)
         on_face = math.ceil(self.model.face_modes(level) * math.sqrt(max(grid.box.size)))
-        return condensed_species_size(grid.size, width, modes, on_face, count, single)
+        cell = CellSizes(modes, on_face, problem.passages.piece.shape[-1], len(problem.passages.types))
+        return condensed_species_size(grid.size, width, cell, count, strategy or self._strategies(problem)[0], single)
 
     def solve(self, flow: Solution, level: int, cost: Cost) -> Solution:
         """`flow` is at that level too."""
@@ -51,12 +61,10 @@ class SpeciesSolver:
 
     def _condensed_ways(self, flow: Solution, level: int, count: int) -> list[Assemble]:
         """Diffusion along a large array may be too ill-conditioned for single precision."""
-        ways = [(TWO_LEVEL, self._dtype)] * (self._settings.linear_solver == "two-level") + [(DIRECT, self._dtype)]
-        if self._dtype is np.float32 and all(
-            self._ranks.gather(self.size(flow.problem, level, count, np.float64).fits())
-        ):
-            ways.append((DIRECT, np.float64))
-        return [partial(self._system, flow, level, *way) for way in ways]
+        first, *others = [(strategy, self._dtype) for strategy in self._strategies(flow.problem)]
+        others += [(DIRECT, np.float64)] * (self._dtype is np.float32)
+        fitting = [way for way in others if all(self._ranks.gather(self.size(flow.problem, level, count, *way).fits()))]
+        return [partial(self._system, flow, level, *way) for way in (first, *fitting)]
 
     def _system(
         self, flow: Solution, level: int, strategy: Strategy, dtype: type, group: Sequence[int], known: SpeciesStates

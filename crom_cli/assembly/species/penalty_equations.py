@@ -36,7 +36,6 @@ class _SideWeights(NamedTuple):
     jump: Array  # [c] v
     own: Array  # −v ∂c/∂n, and −[c] ∂v/∂n
     beyond: Array  # −v times the slope beyond the side
-    leaving: Array  # u·n, where the value is fixed
 
 
 class PenaltyEquations:
@@ -86,11 +85,10 @@ class PenaltyEquations:
             jump=(shared + fixed + cut) * np.maximum(-outward, 0) + diffusivity * penalty,
             own=diffusivity * (shared / 2 + fixed),
             beyond=diffusivity * (shared / 2 + cut),
-            leaving=fixed * outward,
         )
 
     def _side_terms(self, cells: Array, side: Side, motion: Motion) -> tuple[Array, Array, Array]:
-        """What multiplies v, and ∂v/∂n; and the flux beside u·n times the fixed value. Each is (cells, group, points)."""
+        """What multiplies v, and what multiplies ∂v/∂n; and [c]. Each is (cells, group, points)."""
         grid, transport, weights = self._grid, self._transport, self._side_weights(cells, side, motion)
         values, slopes = self._recorded[side][:, cells]
         met, met_slopes = self._recorded[side.opposite][:, grid.neighbour[cells, side.index]]
@@ -102,7 +100,7 @@ class PenaltyEquations:
                 met[row], met_slopes[row] = (cut.values - transport.datum[:, None])[self.group], cut.slopes[self.group]
         jump = values - met
         flux = weights.jump * jump - weights.own * slopes - weights.beyond * met_slopes
-        return flux, -weights.own * jump, flux + weights.leaving * jump
+        return flux, -weights.own * jump, jump
 
     def _holding(self, cells: Array) -> Array:
         """A diagonal that keeps a state 0 where it is undetermined: (cells, group, unknowns)."""
@@ -130,9 +128,15 @@ class PenaltyEquations:
 
     def diffused(self, cells: Array) -> Array:
         """As `SpeciesSolution` has it, from the recorded values: (cells, sides, group)."""
-        motion, sides = self._carrier.motion(cells), self._grid.box.sides
-        fluxes = np.stack([self._side_terms(cells, side, motion)[2].sum(axis=-1) for side in sides], axis=1)
-        return np.asarray(fluxes * self.fixed.on_sides[cells][..., self.group])
+        motion, found = self._carrier.motion(cells), []
+        for side, trace in self.components[0].traces.items():
+            # The flow conserves the velocity that is prescribed, and not its own trace there.
+            outward = motion.outward(side) * (self._grid.kind[cells, side.index, None] == Kind.OUTFLOW)
+            inlets, velocity = self.problem.prescribed(side, trace.rule.points, cells)
+            outward[np.searchsorted(cells, inlets)] = velocity @ side.normal
+            flux, _, jump = self._side_terms(cells, side, motion)
+            found.append((flux + trace.rule.weights * outward[:, None] * jump).sum(axis=-1))
+        return np.asarray(np.stack(found, axis=1) * self.fixed.on_sides[cells][..., self.group])
 
     def rows(self, cell: int) -> CellRows:
         """The matrix of `linear_residual`. A cell's unknowns are in the order of the group."""
