@@ -62,7 +62,7 @@ def main(repeats: int) -> None:
     gaps = [relative_gap(_at_probes(run), _at_probes(plain)) for run in (full, fast)]
     print(f"probes against plain Firedrake: full order {gaps[0]:.3%}, reduced {gaps[1]:.3%}")
     print(
-        f"the estimate is {checked['error_estimate']['a']:.2%}, in {checked['seconds']['estimate']:.1f} s with the flow's"
+        f"the estimate is {checked['error_estimate']['a']:.2%}, in {checked['seconds']['estimate']:.1f} s in all"
     )
     conclude(
         {

@@ -10,8 +10,9 @@ components:
     obstacles:
       - {shape: circle, center: [0, 0], radius: 0.25}
       - {shape: circle, radius: 0.25}
-species:
-  T: {diffusivity: 1.43e-7} # m²/s; a flux of T, times ρ c = 4.17e6 J/(m³ K), is in W for each m of pin
+species: {T: {diffusivity: 1.43e-7}} # m²/s
+parameters: {q: 2.0e4, rho_c: 4.17e6} # W/m² from the pins' surface; J/(m³ K)
+reactions: [{where: obstacles, rate: q / rho_c, change: {T: 1}}]
 mesh: {side_edges: 12, obstacle_size: 0.04}
 sampling:
   samples: 120
@@ -29,4 +30,3 @@ case:
     left: # m³/s for each m of pin, and °C
       - {name: supply, span: [0, 5.25e-3], flow_rate: 7.0e-5, profile: parabolic, species: {T: 20}}
     right: [{name: return, span: [5.25e-3, 10.5e-3], pressure: 0}] # Pa
-  obstacles: {species: {T: 60}}

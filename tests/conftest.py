@@ -9,7 +9,7 @@ from hypothesis import settings
 from crom_cli.inputs import resolve_built, resolve_model
 from crom_cli.solvers.ranks import start_firedrake
 from crom_cli.stages.run import run
-from tests.helpers import DEVICE_MODEL, TINY_MODEL, write_yaml
+from tests.helpers import DEVICE_MODEL, REACTING_MODEL, TINY_MODEL, write_yaml
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -34,6 +34,14 @@ def device(tmp_path_factory):
     """A work folder with model.yaml and all its artifacts. Tests must not change it."""
     folder = tmp_path_factory.mktemp("device")
     run(resolve_model(write_yaml(folder / "model.yaml", DEVICE_MODEL), workdir=folder).workspace)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def reacting(tmp_path_factory):
+    """A work folder with model.yaml and all its artifacts. Tests must not change it."""
+    folder = tmp_path_factory.mktemp("reacting")
+    run(resolve_model(write_yaml(folder / "model.yaml", REACTING_MODEL), workdir=folder).workspace)
     return folder
 
 

@@ -23,10 +23,12 @@ from crom_cli.artifacts.description import describe
 from crom_cli.config.document import Document
 from crom_cli.config.load import load_case, load_model
 from crom_cli.config.model import Obstacle
+from crom_cli.config.rate_law import RateLaw
 from crom_cli.errors import GeometryError, InputError
 from crom_cli.geometry.layout import layout_of
 from crom_cli.geometry.shapes import solids_of
 from crom_cli.geometry.stretches import IllPosedError, conditions_of
+from crom_cli.physics.transport.derivatives import evaluate
 from crom_cli.runtime.hdf5 import TreeFile
 from tests.gmsh_files import read_mesh, with_hole, with_meshed_disk, with_plate
 
@@ -70,6 +72,15 @@ def read_model(path):
     json.dumps(model.dump, allow_nan=False)
 
 
+def read_rate(path):
+    values = {"k": 2.0, "T": np.array([-273.0, 20]), "a": np.array([0.0, 1])}
+    try:
+        law = RateLaw.parse(path.read_text(errors="replace"), values)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    evaluate(law, values, values)
+
+
 def read_layout(path):
     case = {"layout": {"file": str(path)}, "inflow": {"velocity": [1, 0]}}
     layout_of(load_case(Document(case, "case", Path())), ["empty", "post1"])
@@ -104,6 +115,8 @@ def readers(folder):
     mesh, angles = folder / "sound.msh", np.linspace(0, 2 * np.pi, 20)
     return {
         "model.yaml": (read_model, (ROOT / "tests/data/format-2/model.yaml").read_bytes()),
+        "species.yaml": (read_model, (ROOT / "tests/data/reactor.yaml").read_bytes()),
+        "rate.txt": (read_rate, b"k * exp(-1.5e3 / (273 + T)) * max(a, 0)^0.5 / (1 + 2 * a)**2"),
         "layout.csv": (read_layout, b'empty,post1,.\r\n"post1",post1,empty\r\npost1,.,empty\r\n'),
         "text-2.msh": (read_mesh, with_meshed_disk(mesh, "fluid", "solid", version=2.2, size=1).read_bytes()),
         "text-4.msh": (read_mesh, with_plate(mesh, "wall", size=0.6, order=1).read_bytes()),

@@ -101,6 +101,41 @@ DEVICE_CASES = {
     },
 }
 
+# Pins that cross the sides, and three species of which two react with each other.
+REACTING_MODEL = {
+    "components": {
+        "open": {},
+        "pin": {"shape": "circle", "center": [0, 0.5], "radius": 0.25, "wrap": True},
+        "post": {"shape": "circle"},
+    },
+    "species": {"a": {"diffusivity": 0.04}, "b": {"diffusivity": 0.06}, "T": {"diffusivity": 0.05}},
+    "parameters": {"k": 1.5, "K": 2.0},
+    "reactions": [
+        {"rate": "k * exp(3 - 900 / T) * a * b / (1 + K * a)", "change": {"a": -1, "b": -0.5}},
+        {"where": "obstacles", "rate": "0.05 * sqrt(b)", "change": {"b": -1}},
+    ],
+    "mesh": {"side_edges": 6, "obstacle_size": 0.12},
+    "sampling": {"samples": 40, "array": [3, 2], "inflow": [[0.2, 0.7], [-0.2, 0.2]], "walls": 0.7},
+    "basis": {
+        "velocity": 30,
+        "pressure": 20,
+        "species": 28,
+        "inner_product": "energy",
+        "normalize": True,
+        "reserve": 1,
+    },
+    "solver": {"face_modes": 6},
+    "case": {
+        "layout": {"rows": ["open post pin pin open", "post open pin post open"]},
+        "boundaries": {
+            "left": {"velocity": [0.6, 0], "profile": "parabolic", "species": {"a": 1, "b": 0.8, "T": 300}},
+            "right": "outflow",
+        },
+        "obstacles": {"species": {"T": 320}},
+        "probes": [[0.6, 1.4], [1.5, 0.6], [2.5, 1.1], [3.9, 0.3], [4.7, 1.2]],
+    },
+}
+
 
 def write_yaml(path, data):
     Path(path).write_text(yaml.safe_dump(data))
@@ -138,6 +173,10 @@ def shell(*arguments, **options):
 
 def probe_values(answers, keys="uvp"):
     return np.array([[probe[key] for key in keys] for probe in answers["probes"]])
+
+
+def species_values(answers):
+    return {name: np.array([probe["species"][name] for probe in answers["probes"]]) for name in answers["species"]}
 
 
 def relative(values, exact):

@@ -87,7 +87,7 @@ class PlanRecord(StageRecord):
 
 
 def _of_a_lesson(settings: SettingsDump) -> list[object]:
-    """Its states are in viscous units, and it has its own numbers, so neither the fluid nor a parameter's value matters."""
+    """Its states are in viscous units and it has its own numbers, so the fluid and the parameters' values are free."""
     names = [sorted(settings.get(key, ())) for key in ("species", "parameters")]
     return [settings.get(key) for key in ("cell_size", "depth", "mesh", "reactions")] + [names * bool(names[0])]
 

@@ -1,4 +1,4 @@
-"""The flow's condensed coupling: cells meet only through face velocities λ, so their other velocities can be eliminated.
+"""The flow's condensed coupling: cells meet only through face velocities λ, so their others can be eliminated.
 
 `condensation` has the order of a state, and `cell_equations` each cell's part of the equations. Cells with a like flow
 may share one Jacobian. The residual is exact for each, so the equations are the same.

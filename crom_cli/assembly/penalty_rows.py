@@ -24,7 +24,7 @@ class CellRows(NamedTuple):
 
 
 def marks(rows: Array, columns: Array, size: int) -> Matrix:
-    """i at each entry of a cell's ∂n/∂x, so that they can be followed through sums. They are sorted by row and column."""
+    """i at each entry of a cell's ∂n/∂x, to follow them through sums. They are sorted by row and then by column."""
     pointers = np.searchsorted(rows, np.arange(size + 1, dtype=rows.dtype))
     return sparse.csr_array((np.full(len(rows), 1j), columns, pointers), shape=(size, size))
 

@@ -132,7 +132,7 @@ def _examined(
 def _nearby(
     solver: ReducedSolver, case: PosedCase, design: Design, count: int, tolerance: float, seed: int
 ) -> Iterator[Examined]:
-    """Each has another flow rate, other cells, and other diffusivities and rates. One with no solution says nothing of the model."""
+    """Each has other cells, flow rates, diffusivities and rates. One with no solution says nothing of the model."""
     grid, components, random = case.problem.grid, len(solver.model.names), np.random.default_rng(seed)
     swapped = max(1, round(_NEARBY_SWAPS * grid.size))
     # Each cell gets each other component once, before any swap is repeated.

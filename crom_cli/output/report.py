@@ -46,6 +46,8 @@ class SpeciesReport(Record):
     wall_flux: float
     balance: float
     peclet: float
+    minimum: float
+    maximum: float
 
 
 class BasisReport(Record):

@@ -11,6 +11,7 @@ from crom_cli.assembly.species.cell_surfaces import surfaces_of
 from crom_cli.assembly.species.fixed_values import FixedValues
 from crom_cli.assembly.species.reacting import Reacting
 from crom_cli.geometry.grid import Kind, batches
+from crom_cli.output.extremes import Extremes
 from crom_cli.output.report import SpeciesReport
 from crom_cli.physics.flow.units import Units
 from crom_cli.physics.transport.scalar_component import applied
@@ -23,8 +24,9 @@ _SOME_FLOW = 0.01
 class SpeciesQuantities:
     """Those of a part of the housing take it as flags (cells, sides). Arrays have a last axis for the species."""
 
-    def __init__(self, solution: Solution, units: Units) -> None:
+    def __init__(self, solution: Solution, units: Units, extremes: Extremes) -> None:
         assert solution.species
+        self._extremes = extremes
         self._flow, self._species, self._unit = solution, solution.species, units.flow_rate
         self._grid, self._transport = solution.problem.grid, solution.species.transport
         self._fixed, self._carrier = FixedValues(solution.problem), Carrier.of(solution)
@@ -90,6 +92,7 @@ class SpeciesQuantities:
     def cell_columns(self) -> dict[str, Array]:
         made, taken = self._inside
         kinds = {"mean": self._species.means, "production": self._unit * made, "obstacle_flux": self._unit * taken}
+        kinds |= {"minimum": self._extremes.least, "maximum": self._extremes.greatest}
         return {
             f"species.{name}.{kind}": values[:, number] + 0.0
             for number, name in enumerate(self._transport.names)
@@ -137,6 +140,8 @@ class SpeciesQuantities:
                 wall_flux=self._unit * through_walls[number] + 0.0,
                 balance=self.balances[number] + 0.0,
                 peclet=speed / transport.diffusivities[number],
+                minimum=self._extremes.least[:, number].min(),
+                maximum=self._extremes.greatest[:, number].max(),
             )
             for number, name in enumerate(transport.names)
         }

@@ -63,6 +63,7 @@ def _species(item: SpeciesReport) -> str:
     parts = (
         item.outlet_mean is not None and f"outlet mean {item.outlet_mean:.5g}",
         item.conversion is not None and f"conversion {100 * item.conversion:.4g}%",
+        f"from {item.minimum:.4g} to {item.maximum:.4g}",
         item.production and f"production {item.production:.5g}",
         item.obstacle_flux and f"flux to obstacles {item.obstacle_flux:.5g}",
         item.wall_flux and f"flux to walls {item.wall_flux:.5g}",

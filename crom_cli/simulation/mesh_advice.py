@@ -1,20 +1,18 @@
 """Which setting makes a mesh finer, and what a solution's species show of a mesh that is too coarse for them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.species.species_solution import SpeciesSolution
 from crom_cli.config.model import ModelSettings
-from crom_cli.geometry.grid import batches
-from crom_cli.physics.transport.scalar_basis import ScalarBasis
+from crom_cli.output.extremes import Extremes
 from crom_cli.physics.transport.scalar_component import squares
 
 _KINKED = 0.12  # of the gradient
 _UNIFORM = 1e-5  # of a species' values: a smaller gradient is round-off
-_NEGATIVE, _NEGATIVE_SHARE = 0.01, 0.01  # of the greatest value, at so many of one cell's nodes
-_CELLS_AT_ONCE = 128
+_NEGATIVE_SHARE = 0.01  # of one cell's nodes: fewer dip beside any step in the fixed values
 _KEYS = ("obstacle_size", "side_edges")
 
 
@@ -33,7 +31,9 @@ def kinks(species: SpeciesSolution) -> tuple[Array, Array]:
     jumps, whole = np.zeros((*counts.shape, len(_KEYS))), np.zeros(counts.shape)
     for index, cells in grid.groups.items():
         matrices, states = species.components[index].matrices, species.states[index]
-        jumps[cells] = np.stack([squares(item, states) for item in (matrices.kinks_at_walls, matrices.kinks_elsewhere)], -1)
+        jumps[cells] = np.stack(
+            [squares(item, states) for item in (matrices.kinks_at_walls, matrices.kinks_elsewhere)], -1
+        )
         whole[cells] = squares(matrices.diffusion, states)
     floor = grid.size * (_UNIFORM * (species.sizes + np.abs(species.baselines))) ** 2 + 1e-300
     return jumps * counts[..., None], (whole * counts).sum(axis=0) + floor
@@ -43,11 +43,17 @@ def _at_steps(species: SpeciesSolution) -> Array:
     """Where two fixed values meet, so that no mesh gives a smooth gradient: (cells, species)."""
     grid, transport = species.grid, species.transport
     is_fixed = transport.is_fixed[grid.stretch] & grid.is_bounded[..., None]
-    values, found = np.where(is_fixed, transport.values[grid.stretch], np.nan), np.zeros((grid.size, len(transport.names)), bool)
+    values, found = (
+        np.where(is_fixed, transport.values[grid.stretch], np.nan),
+        np.zeros((grid.size, len(transport.names)), bool),
+    )
     for side in grid.box.sides:
         own = values[:, side.index]
         is_crossed = np.array(
-            [sum(gate.high - gate.low for gate in item.footprint.wet[side]) < grid.box.area(side) - 1e-9 for item in species.components]
+            [
+                sum(gate.high - gate.low for gate in item.footprint.wet[side]) < grid.box.area(side) - 1e-9
+                for item in species.components
+            ]
         )[grid.component, None]
         met = [np.where(is_crossed & transport.on_obstacles, transport.obstacle_values, np.nan)]
         for end in (end for end in grid.box.sides if end.axis != side.axis):
@@ -57,11 +63,9 @@ def _at_steps(species: SpeciesSolution) -> Array:
     return found
 
 
-def layer_doubts(model: ModelSettings, species: SpeciesSolution, bases: Sequence[ScalarBasis]) -> Iterator[str]:
+def layer_doubts(model: ModelSettings, species: SpeciesSolution, extremes: Extremes, is_reduced: bool) -> Iterator[str]:
     """A resolved field has a nearly continuous gradient, and no negative values that its equations do not have."""
     grid, kinetics, (jumps, whole) = species.grid, species.transport.kinetics, kinks(species)
-    greatest = np.maximum(kinetics.ranges[:, 1], species.means.max(axis=0))
-    least, shares = _negatives(species, bases, -_NEGATIVE * greatest)
 
     def remedy(cell: int, number: int) -> str:
         return finer_mesh(model, int(grid.component[cell]), _KEYS[jumps[cell, number].argmax()])
@@ -73,25 +77,11 @@ def layer_doubts(model: ModelSettings, species: SpeciesSolution, bases: Sequence
                 f"the mesh is too coarse for the layers of '{name}': its gradient jumps between elements by "
                 f"{kinked:.0%} of itself, most in {grid.describe(cell)}; {remedy(cell, number)}"
             )
-        cell = int(shares[:, number].argmax())
-        if kinetics.ranges[number, 0] >= 0 and greatest[number] > 0 and shares[cell, number] > _NEGATIVE_SHARE:
+        cell = int(extremes.negative[:, number].argmax())
+        if kinetics.ranges[number, 0] >= 0 and extremes.negative[cell, number] > _NEGATIVE_SHARE:
             cause = f"the mesh may be too coarse there; {remedy(cell, number)}"
             if not kinetics.stays_positive[number]:
                 cause = "a reaction takes it even at 0; if it is a concentration, let that rate vanish with it"
-            elif bases[0].modes is not None:
+            elif is_reduced:
                 cause = f"check the model with --estimate, and if that is small, {remedy(cell, number)}"
-            yield f"'{name}' goes negative, to {least[cell, number]:.2g} in {grid.describe(cell)}: {cause}"
-
-
-def _negatives(species: SpeciesSolution, bases: Sequence[ScalarBasis], limits: Array) -> tuple[Array, Array]:
-    """The least value at each cell's nodes, and the share of them that are under the limit: (cells, species) each."""
-    grid, datum = species.grid, species.transport.datum
-    least, shares = np.zeros((2, grid.size, len(limits)))
-    for index, group in grid.groups.items():
-        for cells in batches(group, _CELLS_AT_ONCE):
-            values = bases[index].states(grid.rows(species.states, cells).astype(np.float32))
-            least[cells], shares[cells] = (
-                values.min(axis=-1) + datum,
-                (values < (limits - datum)[:, None]).mean(axis=-1),
-            )
-    return least, shares
+            yield f"'{name}' goes negative, to {extremes.least[cell, number]:.2g} in {grid.describe(cell)}: {cause}"

@@ -90,7 +90,9 @@ class ReducedSolver:
             count = max(map(len, problem.transport.kinetics.groups))
             together = f"{count} species that react with each other" if count > 1 else "a species"
             remedy = "lower basis.species or solver.species_face_modes, or use a smaller array"
-            self.species.size(problem, level, count, DIRECT if corrected else None).check(f"{richer}{together} in {grid.size:,} cells", remedy)
+            self.species.size(problem, level, count, DIRECT if corrected else None).check(
+                f"{richer}{together} in {grid.size:,} cells", remedy
+            )
         if corrected:
             response = self._size(problem, level, DIRECT)
             sweeps = correction_bytes(full_order_unknowns(grid, self.model.spaces), grid.size)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from crom_cli.assembly.solution import Solution
 from crom_cli.config.model import ModelSettings
 from crom_cli.output.array_flow import Concentrations
+from crom_cli.output.extremes import Extremes
 from crom_cli.output.species_quantities import SpeciesQuantities
 from crom_cli.physics.flow.units import Units
 from crom_cli.physics.transport.scalar_basis import ScalarBasis
@@ -21,7 +22,8 @@ class SpeciesAnswers:
         grid, names = solution.problem.grid, solution.species.transport.names
         in_array = {index: bases[index] for index in grid.groups}
         self.fields = Concentrations(grid, units, names, in_array, solution.species.absolute())
-        self.quantities = SpeciesQuantities(solution, units)
+        self._extremes = Extremes.of(solution.species, bases)
+        self.quantities = SpeciesQuantities(solution, units, self._extremes)
 
     def doubts(self, tolerance: float | None) -> list[str]:
         is_reduced = self._bases[0].modes is not None
@@ -31,4 +33,8 @@ class SpeciesAnswers:
             for name, balance in zip(self.fields.names, self.quantities.balances, strict=True)
             if abs(balance) > max(_UNBALANCED, tolerance or 0)
         ]
-        return [*unfed_inlets(self._solution), *layer_doubts(self._model, self._species, self._bases), *unbalanced]
+        return [
+            *unfed_inlets(self._solution),
+            *layer_doubts(self._model, self._species, self._extremes, is_reduced),
+            *unbalanced,
+        ]

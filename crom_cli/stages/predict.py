@@ -53,7 +53,7 @@ def predict(model: BuiltModel, case: PosedCase, checks: Checks, done: Assessed |
 def predict_on_first_rank(
     model: BuiltModel, case: PosedCase, checks: Checks, done: Assessed | None = None
 ) -> Result | Seconds:
-    """Unless the checks or the species need it, the other ranks never hold the whole solution, and return only their times."""
+    """Unless checks or species need it, the other ranks never hold the whole solution, and return only times."""
     if done or checks != Checks() or model.species:
         return predict(model, case, checks, done)
     solver, cost, untrained = ReducedSolver(model, model.settings.solver), Cost(), untrained_features(model, case)

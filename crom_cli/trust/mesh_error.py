@@ -148,7 +148,7 @@ def _remedy(
     of_species: SpeciesStates,
     sizes: Distance,
 ) -> str:
-    """By where the change of the worst field's gradient is largest: in which component, and whether at its obstacles."""
+    """By where the worst field's gradient changes most: in which component, and whether at its obstacles."""
     energies, worst = {}, max(sizes.total, key=sizes.total.__getitem__)
     for index, cells in grid.groups.items():
         part, mesh = raised[index].part, raised[index].part.space.mesh

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.__main__ import PARTS, benchmarks
 from benchmarks.side_by_side import Ratio
 from benchmarks.versions import Version
-from tests.helpers import ROOT, TINY_MODEL, probe_values, relative, report, shell, write_yaml
+from tests.helpers import ROOT, TINY_MODEL, probe_values, relative, report, shell, species_values, write_yaml
 
 
 @pytest.mark.parametrize("part", PARTS)
@@ -37,6 +37,21 @@ def test_the_baseline_solves_the_same_case(workspace):
     done = shell(sys.executable, "-m", "benchmarks", "plain-firedrake", workspace / "tiny.yaml", case, cwd=ROOT)
     assert relative(probe_values(json.loads(done.stdout)), probe_values(report("solve", "tiny.yaml", case))) < 0.01
     assert json.loads(done.stdout)["ordering"] == "pord"
+
+
+def test_the_baseline_solves_the_same_species(scratch):
+    model = {key: TINY_MODEL[key] for key in ("components", "mesh")} | {
+        "species": {"a": {"diffusivity": 0.1}},
+        "reactions": [{"rate": "a / (1 + 2 * a) - exp(-a) / 10", "change": {"a": -1}}],
+    }
+    case = TINY_MODEL["case"] | {
+        "inflow": {"velocity": [0.7, -0.3], "species": {"a": 1}},
+        "probes": [[1.1, 0.9], [2.9, 2.2]],
+    }
+    files = write_yaml(scratch / "model.yaml", model), write_yaml(scratch / "case.yaml", case)
+    plain = json.loads(shell(sys.executable, "-m", "benchmarks", "plain-firedrake", *files, cwd=ROOT).stdout)
+    values = [probe["species"]["a"] for probe in plain["probes"]]
+    assert relative(values, species_values(report("solve", *files))["a"]) < 0.005
 
 
 def test_the_baseline_never_claims_an_ordering_that_it_lacks(workspace):

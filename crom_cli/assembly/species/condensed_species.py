@@ -1,4 +1,4 @@
-"""A group of species in the condensed coupling. `condensation` has the order of a state, and `hybrid_cell` the equations."""
+"""A group of species in the condensed coupling: `condensation` orders a state, and `hybrid_cell` has the terms."""
 
 from collections.abc import Iterator, Sequence
 
@@ -97,7 +97,7 @@ class CondensedSpecies(Condensation):
             self._coefficients(self.weights, batch)[:] = norms / sizes[:, None]
 
     def _linear_terms(self, state: Array) -> Iterator[tuple[HybridBatch, Array, Array]]:
-        """For each batch: its terms on the faces, (cells, sides × modes, group), and its own (cells, group, unknowns)."""
+        """Each batch's terms: on the faces, (cells, sides × modes, group), and its own, (cells, group, unknowns)."""
         on_faces = self._on_faces(state).copy()
         self._graph.fill(on_faces)
         on_faces += self._given.reshape(on_faces.shape)
@@ -111,7 +111,8 @@ class CondensedSpecies(Condensation):
             yield batch, terms[..., : around.shape[1]].swapaxes(1, 2), terms[..., around.shape[1] :]
 
     def residual(self, state: Array, strength: float) -> Array:
-        residual, terms, self.reacting.fault = np.zeros(len(state)), self._meeting.blank(self._shape.slots), None
+        self.reacting.start(state)
+        residual, terms = np.zeros(len(state)), self._meeting.blank(self._shape.slots)
         by_cell = terms[:-1].reshape(len(self._cells), self._shape.sides * self._modes, len(self._group))
         for batch, on_faces, own in self._linear_terms(state):
             if strength:
@@ -121,7 +122,8 @@ class CondensedSpecies(Condensation):
         return residual
 
     def factorise(self, state: Array, strength: float) -> Inverse:
-        self._steps, self.reacting.fault = [], None
+        self.reacting.start(state)
+        self._steps = []
         factors = Eliminated.zeros(len(self._cells), self._shape, self._dtype)
         with self.ranks.failing_together(np.linalg.LinAlgError):
             for batch in self._batches:

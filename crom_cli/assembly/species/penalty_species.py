@@ -56,7 +56,8 @@ class PenaltySpecies:
             self.weights[places] = np.sqrt(mass.diagonal()) / sizes[:, None]
 
     def residual(self, state: Array, strength: float) -> Array:
-        residual, self.reacting.fault = self._rows.times(state) + self._at_zero, None
+        self.reacting.start(state)
+        residual = self._rows.times(state) + self._at_zero
         for cells, places, states in self._states(state) if strength else ():
             residual[places] += strength * self.reacting.residual(self._equations.surfaces(cells), cells, states)
         return residual
@@ -65,7 +66,7 @@ class PenaltySpecies:
         return self._rows.factorise(self._slopes(state, strength) if strength else ())
 
     def _slopes(self, state: Array, strength: float) -> Iterator[tuple[Array, Array]]:
-        self.reacting.fault = None
+        self.reacting.start(state)
         for cells, _, states in self._states(state):
             yield cells, strength * self._equations.slopes(cells, states)
         check_slopes(self.reacting, self.ranks)

@@ -31,7 +31,7 @@ def site_products(component: ScalarComponent, sites: Sites, dtype: type) -> Matr
 class Reacting:
     """`cells` are of one type, and `states` is (cells, all species, unknowns).
 
-    fault: where a rate was not finite, since this was last set to None.
+    fault: where a rate was not finite, since the last `start`.
     """
 
     def __init__(self, problem: Problem, fixed: FixedValues, group: Sequence[int]) -> None:
@@ -39,6 +39,11 @@ class Reacting:
         self._grid, self._kinetics, self._is_held = problem.grid, problem.transport.kinetics, fixed.is_held
         self._group = list(group)
         self.fault: str | None = None
+
+    def start(self, state: Array) -> None:
+        """Before the terms at a system's state. A fault that has spoiled that state stays the one to tell of."""
+        if np.isfinite(state).all():
+            self.fault = None
 
     def _sources(self, surfaces: Surfaces, cells: Array, states: Array, with_slopes: bool) -> Iterator[_Source]:
         kinetics, group, constants = self._kinetics, self._group, surfaces.component.constants
@@ -86,7 +91,7 @@ class Reacting:
         return residual
 
     def slopes(self, surfaces: Surfaces, cells: Array, states: Array, dtype: type) -> dict[tuple[int, int], Array]:
-        """By the places in the group of the equation and of the unknown: (cells, entries), at the component's pattern."""
+        """By the equation's and the unknown's places in the group: (cells, entries), at the component's pattern."""
         at_points: dict[tuple[Sites, int, int], Array] = {}
         for source in self._sources(surfaces, cells, states, with_slopes=True):
             for own, gain in source.gains.items():

@@ -1,0 +1,35 @@
+"""The least and the greatest value of each species, over the nodes of each cell."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.assembly.species.species_solution import SpeciesSolution
+from crom_cli.geometry.grid import batches
+from crom_cli.physics.transport.scalar_basis import ScalarBasis
+
+_CLEARLY = 0.01  # of the greatest among a species' fixed values and its means by cell
+_CELLS_AT_ONCE = 128
+
+
+class Extremes(NamedTuple):
+    """Each is (cells, species)."""
+
+    least: Array
+    greatest: Array
+    negative: Array  # the share of the nodes at which a species that is positive elsewhere is clearly negative
+
+    @classmethod
+    def of(cls, species: SpeciesSolution, bases: Sequence[ScalarBasis]) -> "Extremes":
+        grid, datum = species.grid, species.transport.datum
+        top = np.maximum(species.transport.kinetics.ranges[:, 1], species.means.max(axis=0))
+        limits = np.where(top > 0, -_CLEARLY * top, -np.inf) - datum
+        found = cls(*np.zeros((3, grid.size, len(datum))))
+        for index, group in grid.groups.items():
+            for cells in batches(group, _CELLS_AT_ONCE):
+                values = bases[index].states(grid.rows(species.states, cells).astype(np.float32))
+                found.least[cells], found.greatest[cells] = values.min(axis=-1) + datum, values.max(axis=-1) + datum
+                found.negative[cells] = (values < limits[:, None]).mean(axis=-1)
+        return found

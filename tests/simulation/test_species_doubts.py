@@ -1,0 +1,117 @@
+"""What crom says of species that are ill-posed, unresolved or unsolvable."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from crom_cli import api
+from crom_cli.errors import ComputationError
+from tests.helpers import CROM, crom, refusal, report, shell, species_values, write_yaml
+
+CELLS = {
+    "components": {"post": {"shape": "circle"}, "split": {"shape": "rectangle", "size": [2, 0.25]}},
+    "mesh": {"side_edges": 6, "obstacle_size": 0.12},
+    "species": {"a": {"diffusivity": 0.05}},
+}
+CHANNEL = {
+    "layout": {"rows": ["post post post"]},
+    "boundaries": {"left": {"flow_rate": 0.5, "profile": "parabolic", "species": {"a": 1}}, "right": "outflow"},
+}
+
+
+@pytest.fixture
+def arguments(scratch, tmp_path_factory):
+    def written(rate=None, change=-1, **case):
+        reactions = [{"rate": rate, "change": {"a": change}}] if rate else []
+        model = write_yaml("model.yaml", CELLS | {"reactions": reactions, "case": CHANNEL | case})
+        return "solve", model, "--workdir", tmp_path_factory.getbasetemp() / "doubts", "-o", "r.h5", "--no-picture"
+
+    return written
+
+
+def warnings_of(arguments):
+    return " | ".join(report(*arguments)["warnings"])
+
+
+@pytest.mark.parametrize("rate", ["3 * sqrt(a)", "50 * a^2", "2 * a / (0.05 + a)", "20 * a / (1 + 10 * a)^2", "a^1.5"])
+def test_steep_laws_need_no_guard(arguments, rate):
+    found = report(*arguments(rate))["species"]["a"]
+    assert -1e-3 < found["outlet_mean"] < 0.3
+    assert abs(found["balance"]) < 0.01
+
+
+def test_thin_layers_and_negative_values_name_the_setting(arguments):
+    keys = {"obstacles": {"species": {"a": 0}}}
+    assert not warnings_of(arguments(**keys, species={"a": {"diffusivity": 0.1}}))
+    said = warnings_of(arguments(**keys, species={"a": {"diffusivity": 5e-4}}))
+    assert "too coarse for the layers of 'a'" in said
+    assert "'a' goes negative" in said
+    assert "lower mesh.obstacle_size from 0.12" in said
+
+
+def test_a_step_between_two_fixed_values_is_no_fault_of_the_mesh(arguments):
+    ports = [{"span": [0, 1], "velocity": [0.1, 0], "species": {"a": 1}}, {"span": [1, 2], "velocity": [0.1, 0]}]
+    assert not warnings_of(
+        arguments(layout={"rows": ["post post"] * 2}, boundaries={"left": ports, "right": "outflow"})
+    )
+
+
+def test_a_rate_that_takes_what_is_not_there_is_named(arguments):
+    assert "a reaction takes it even at 0" in warnings_of(arguments("1"))
+
+
+def test_an_inlet_by_pressure_needs_values(arguments):
+    sides = {"left": {"pressure": 1}, "right": "outflow"}
+    said = warnings_of(arguments(boundaries=sides))
+    assert "nothing fixes 'a'" in said
+    assert "fluid enters through the left side, which has no 'species'" in said
+    assert "a reaction changes 'a', and nothing fixes its value" in refusal(*arguments("1", 1, boundaries=sides))
+
+
+def test_a_closed_pore_holds_nothing_and_stops_no_solve(arguments):
+    sides = {
+        side: [{"span": [1, 2]} | keys]
+        for side, keys in (("left", CHANNEL["boundaries"]["left"]), ("right", {"pressure": 0}))
+    }
+    answers = report(
+        *arguments("0.1", 1, layout={"rows": ["post post", "split split"]}, boundaries=sides, probes=[[1, 0.1]])
+    )
+    assert species_values(answers)["a"] == pytest.approx(1)
+    assert answers["species"]["a"]["production"] == pytest.approx(0.1 * 2 * (1.375 - 3.14159 / 16), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"parameters": {"k": 1}}, "parameters.k: unknown parameter; the model file has none"),
+        ({"species": {"aa": {"diffusivity": 1}}}, "species.aa: unknown species; did you mean 'a'"),
+        ({"obstacles": {"species": {"b": 1}}}, "obstacles.species.b: unknown species"),
+        (
+            {"boundaries": {"left": {"flow_rate": 1, "species": {"b": 1}}, "right": "outflow"}},
+            "left.species.b: unknown",
+        ),
+        ({"boundaries": {"left": {"type": "periodic", "species": {"a": 1}}}}, "has no fixed values"),
+    ],
+)
+def test_a_mistake_in_the_case_names_its_key(arguments, keys, message):
+    assert message in refusal(*arguments(**keys))
+
+
+def test_a_rate_that_is_not_finite_keeps_the_flow(arguments):
+    done = shell(CROM, *arguments("log(a - 2)"), "--json")
+    answers = json.loads(done.stdout)
+    assert (done.returncode, answers["converged"]) == (1, False)
+    assert (
+        "the rate of reactions[0], 'log(a - 2)', is not finite in column 1, row 1 from the top, where a = 1"
+        in done.stderr
+    )
+    assert "The flow's result is kept in r.h5" in done.stderr
+    assert api.load_prediction("r.h5").report["pressure_drop"] == answers["pressure_drop"] > 0
+
+
+def test_a_runaway_keeps_the_flow(arguments):
+    with pytest.raises(ComputationError, match=r"did not converge for 'a'.*may run away"):
+        crom(*arguments("exp(a)", 1))
+    assert "has the flow alone" in api.load_prediction("r.h5").report["warnings"][-1]
+    assert Path("r-cells.csv").exists()
