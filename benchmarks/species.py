@@ -61,9 +61,7 @@ def main(repeats: int) -> None:
     print(table(_HEADER, [*rows, row(f"reduced, {_LARGE}×{_LARGE}", large)]))
     gaps = [relative_gap(_at_probes(run), _at_probes(plain)) for run in (full, fast)]
     print(f"probes against plain Firedrake: full order {gaps[0]:.3%}, reduced {gaps[1]:.3%}")
-    print(
-        f"the estimate is {checked['error_estimate']['a']:.2%}, in {checked['seconds']['estimate']:.1f} s in all"
-    )
+    print(f"the estimate is {checked['error_estimate']['a']:.2%}, in {checked['seconds']['estimate']:.1f} s in all")
     conclude(
         {
             f"the species' solve is {speed:.0f}× plain, over 200×": speed > 200,

@@ -176,7 +176,8 @@ def probe_values(answers, keys="uvp"):
 
 
 def species_values(answers):
-    return {name: np.array([probe["species"][name] for probe in answers["probes"]]) for name in answers["species"]}
+    names = answers["probes"][0].get("species", ())
+    return {name: np.array([probe["species"][name] for probe in answers["probes"]]) for name in names}
 
 
 def relative(values, exact):

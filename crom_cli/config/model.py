@@ -26,7 +26,7 @@ from crom_cli.config.schema import (
     ordered,
     with_defaults,
 )
-from crom_cli.config.species import Parameters, Reaction, SpeciesSampling, SpeciesTable, check_chemistry, known_name
+from crom_cli.config.species import Parameters, Reaction, SpeciesSampling, SpeciesTable, check_chemistry, unknown_name
 from crom_cli.config.text import folded
 from crom_cli.errors import suggestion
 from crom_cli.records import omitted
@@ -282,11 +282,8 @@ class ModelSettings(Section):
     @model_validator(mode="after")
     def _usable_species(self) -> Self:
         check_chemistry(self.species, self.parameters, self.reactions)
-        for name in list(self.sampling.species):
-            try:
-                self.sampling.species[known_name(name, self.species, "species")] = self.sampling.species.pop(name)
-            except ValueError as error:
-                raise invalid(("sampling", "species", name), str(error)) from None
+        if fault := unknown_name(self.sampling.species, self.species, "species", ("sampling", "species")):
+            raise invalid(*fault)
         return self
 
     @property

@@ -1,12 +1,13 @@
 """What the flow carries: species, the parameters of their rate laws, and their reactions."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
 from crom_cli.config import limits
+from crom_cli.config.document import KeyPath
 from crom_cli.config.rate_law import FUNCTIONS, NAME, RateLaw
 from crom_cli.config.schema import Keyword, Number, Range, Scale, Section, Share, invalid
 from crom_cli.config.text import folded
@@ -51,17 +52,17 @@ class SpeciesSampling(Section):
     obstacles: Share | None = omitted()  # of the samples in which the obstacles have a fixed value
 
 
-def known_name(name: str, known: Collection[str], kind: str) -> str:
-    """Letter case tells names such as k and K apart, and is otherwise free. Raises ValueError."""
-    alike = [other for other in known if folded(other) == folded(name)]
-    if name in known or len(alike) == 1:
-        return name if name in known else alike[0]
-    hint = suggestion(name, known) if known else "the model file has none"
-    raise ValueError(f"unknown {kind}; {hint}")
+def unknown_name(names: Iterable[str], known: Collection[str], kind: str, keys: KeyPath) -> tuple[KeyPath, str] | None:
+    """The keys of the first name that is not known, and what to say of it. Letter case counts, as k and K are two."""
+    for name in names:
+        if name not in known:
+            alike = [other for other in known if folded(other) == folded(name)]
+            hint = suggestion(next(iter(alike), name), known) if known else "the model file has none"
+            return (*keys, name), f"unknown {kind}; {hint}"
+    return None
 
 
 def check_chemistry(species: Mapping[str, Any], parameters: Mapping[str, Any], reactions: Sequence[Reaction]) -> None:
-    """Also spells the names in each `change` as the species are."""
     for section, names in (("species", species), ("parameters", parameters)):
         for name in names:
             if not re.fullmatch(NAME, name) or len(name) > limits.NAME_LENGTH:
@@ -79,10 +80,5 @@ def check_chemistry(species: Mapping[str, Any], parameters: Mapping[str, Any], r
             RateLaw.parse(reaction.rate, [*species, *parameters])
         except ValueError as error:
             raise invalid(("reactions", number, "rate"), str(error)) from None
-        change = {}
-        for name, amount in reaction.change.items():
-            try:
-                change[known_name(name, species, "species")] = amount
-            except ValueError as error:
-                raise invalid(("reactions", number, "change", name), str(error)) from None
-        reaction.change = change
+        if unknown := unknown_name(reaction.change, species, "species", ("reactions", number, "change")):
+            raise invalid(*unknown)

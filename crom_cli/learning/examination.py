@@ -28,7 +28,6 @@ _NEARBY_SCALES = (1.25, 0.8)
 _NEARBY_SWAPS = 0.1
 _RETREATS = (1.0, 0.6, 0.3, 0.1, 0.03, 0.01)  # of the drive, until the model finds a flow
 _ROUGH = 1.7  # one sweep gives an error to within this factor
-_UNKNOWN_ERROR = 0.5  # of species that have no solution, or no settled estimate
 _DIVERGING = 0.6  # a first sweep that changes the velocity more cannot be taken for its error
 
 
@@ -46,10 +45,8 @@ class Examined:
 
     @property
     def species_error(self) -> float:
-        if not self.found.species:
-            return _UNKNOWN_ERROR * bool(self.species_failure)
-        error = self.found.estimate.distance.of(self.found.species.species.reduced.transport.names).worst
-        return error if self.found.species.is_settled else max(error, _UNKNOWN_ERROR)
+        errors = [error for field, error in self.found.estimate.distance.total.items() if field not in FIELDS]
+        return max(errors, default=float(bool(self.species_failure)))
 
     @property
     def error(self) -> float:

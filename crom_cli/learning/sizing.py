@@ -39,7 +39,11 @@ def next_fineness(
 ) -> Fineness:
     items = [item for exam in exams if not exam.failure for item in exam.examined]
     share = 0.0
-    if last.species and (carrying := [item for item in items if item.found.species and item.species_error > 0]):
+    if last.species and (
+        carrying := [
+            item for item in items if item.found.species and item.found.species.is_settled and item.species_error > 0
+        ]
+    ):
         share = share_from_flow(carrying, solver, tolerance)
         last = last.model_copy(update={"species": next_species_fineness(last.species, carrying, parts, tolerance)})
     if not (items := [item for item in items if item.flow_error > 0]):

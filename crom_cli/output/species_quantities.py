@@ -118,8 +118,8 @@ class SpeciesQuantities:
         grid, (made, taken), species = self._grid, self._inside, self._species
         outward = self._carried - (self._flow.fluxes * self._is_port)[..., None] * species.baselines
         terms = np.vstack([outward[grid.is_bounded], species.diffused[grid.is_bounded], taken, -made])
-        # A species that is uniform has only round-off to balance.
-        floor = 1e-6 * self._transport.diffusivities * (species.sizes + np.abs(species.baselines))
+        # A species that is nearly uniform has only the solver's error to balance.
+        floor = species.least_sizes * (self._throughput + self._transport.diffusivities)
         return np.asarray(terms.sum(axis=0) / np.maximum(np.abs(terms).sum(axis=0) / 2, floor + 1e-300))
 
     def reports(self) -> dict[str, SpeciesReport]:
@@ -127,6 +127,7 @@ class SpeciesQuantities:
         entering, leaving = self._mean(feeds), self._mean(outlets)
         fed, left = -self._carried[feeds].sum(axis=0), self._carried[self._is_port & ~feeds].sum(axis=0)
         is_converted = (transport.kinetics.changes < 0).any(axis=0) & (fed > 0)
+        is_converted &= transport.kinetics.stays_positive | (self._extremes.least.min(axis=0) >= 0)
         through_walls = self._species.diffused[self._grid.is_bounded & ~self._is_port].sum(axis=0)
         parts = (part for cells in self._grid.groups.values() for part in batches(cells, _CELLS_AT_ONCE))
         speed = max(self._carrier.motion(cells).speeds.max() for cells in parts)

@@ -71,6 +71,6 @@ def carry_full_order(
         return flow
     from crom_cli.simulation.carrying import carried, penalty_ways  # late, so that a flow alone does not wait for it
 
-    ways = partial(penalty_ways, flow, components, ranks or Ranks(), settings.precision == "mixed")
+    ways = partial(penalty_ways, components, ranks or Ranks(), settings.precision == "mixed")
     tolerance = settings.tolerance or FULL_ORDER_TOLERANCE
     return carried(flow, components, ways, tolerance, settings.max_iterations, cost.of_species)

@@ -82,6 +82,9 @@ def layer_doubts(model: ModelSettings, species: SpeciesSolution, extremes: Extre
             cause = f"the mesh may be too coarse there; {remedy(cell, number)}"
             if not kinetics.stays_positive[number]:
                 cause = "a reaction takes it even at 0; if it is a concentration, let that rate vanish with it"
+            elif kinetics.multiplies[number]:
+                cause = f"it makes more of itself, and may have no steady state; or else {cause}"
             elif is_reduced:
                 cause = f"check the model with --estimate, and if that is small, {remedy(cell, number)}"
-            yield f"'{name}' goes negative, to {extremes.least[cell, number]:.2g} in {grid.describe(cell)}: {cause}"
+            least = extremes.least[:, number].min()
+            yield f"'{name}' goes negative, to {least:.2g}, and most widely in {grid.describe(cell)}: {cause}"

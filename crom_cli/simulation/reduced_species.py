@@ -53,7 +53,7 @@ class SpeciesSolver:
         """`flow` is at that level too."""
         components = self.model.components(level)
         if self._is_penalty(level):
-            ways = partial(penalty_ways, flow, components, self._ranks, self._settings.precision == "mixed")
+            ways = partial(penalty_ways, components, self._ranks, self._settings.precision == "mixed")
         else:
             self.model.interiors(level, self._dtype)  # the same for every case, so they count as loading
             ways = partial(self._condensed_ways, flow, level)
@@ -64,16 +64,14 @@ class SpeciesSolver:
         first, *others = [(strategy, self._dtype) for strategy in self._strategies(flow.problem)]
         others += [(DIRECT, np.float64)] * (self._dtype is np.float32)
         fitting = [way for way in others if all(self._ranks.gather(self.size(flow.problem, level, count, *way).fits()))]
-        return [partial(self._system, flow, level, *way) for way in (first, *fitting)]
+        return [partial(self._system, level, *way) for way in (first, *fitting)]
 
     def _system(
-        self, flow: Solution, level: int, strategy: Strategy, dtype: type, group: Sequence[int], known: SpeciesStates
+        self, level: int, strategy: Strategy, dtype: type, carrier: Carrier, group: Sequence[int], known: SpeciesStates
     ) -> CondensedSpecies:
-        return CondensedSpecies(
-            Carrier.of(flow), self.model.interiors(level, dtype), self._ranks, group, known, strategy
-        )
+        return CondensedSpecies(carrier, self.model.interiors(level, dtype), self._ranks, group, known, strategy)
 
     def response(self, solution: Solution, level: int, group: Sequence[int]) -> SpeciesResponse:
         assert solution.species
-        system = self._system(solution, level, DIRECT, self._dtype, group, solution.species.states)
+        system = self._system(level, DIRECT, self._dtype, Carrier.of(solution), group, solution.species.states)
         return SpeciesResponse(system, solution.species, group)

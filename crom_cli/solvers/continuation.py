@@ -1,6 +1,8 @@
-"""Reach the solution from afar: Newton first, then continuation in the nonlinear term's strength."""
+"""Reach the solution from afar: Newton first, then continuation in the nonlinear term's strength, or in time."""
 
 import logging
+from collections.abc import Callable
+from contextlib import suppress
 
 from crom_cli.arrays import Array
 from crom_cli.solvers.newton import Newton, NotConvergedError, StalledError
@@ -11,6 +13,10 @@ _DIRECT_STEPS = 14
 _STAGE_STEPS = 6
 _STAGE_TOLERANCE = 1e-2
 _SMALLEST_ADVANCE = 1 / 64
+_TIME_STEPS, _TIME_TOLERANCE = 4, 3e-3  # of Newton's method, for one step in time
+_GROWTH, _SHRINKING = 2.0, 3.0
+_SHORTEST_STEP = 1e-4  # of the first
+_CALM = 1e-2  # after a long step that changes so little, the steady equations are tried
 
 
 def solve_nonlinear(newton: Newton, guess: Array | None, persist: bool) -> Array:
@@ -55,3 +61,30 @@ def continue_from(state: Array, newton: Newton) -> Array:
         slope = (solved - state) / (strength - reached) if reached else slope
         state, reached = solved, strength
     return state
+
+
+def march(state: Array, newton: Newton, step_from: Callable[[Array, float | None], None], length: float) -> Array:
+    """Follow the solution in time until it is steady. That passes a fold, as at an ignition, where continuation ends.
+
+    step_from: makes the equations those of an implicit step of that length from a state, or with None the steady ones.
+    length: of the first step. Steps grow while they succeed.
+    """
+    first = length
+    while True:
+        step_from(state, length)
+        try:
+            moved = newton.solve(state, 1.0, _TIME_STEPS, _TIME_TOLERANCE)
+        except NotConvergedError as failure:
+            length /= _SHRINKING
+            if newton.exhausted or length < _SHORTEST_STEP * first:
+                raise type(failure)(f"followed in time, it did not settle: {failure}", failure.correction) from None
+            continue
+        is_calm = newton.size(moved - state) <= _CALM * newton.size(moved)
+        log.debug(
+            "a time step of %.2g changed it by %.2g", length, newton.size(moved - state) / (newton.size(moved) or 1)
+        )
+        state, length = moved, _GROWTH * length
+        if is_calm and length > first:
+            step_from(state, None)
+            with suppress(NotConvergedError):
+                return newton.solve(state, 1.0, _STAGE_STEPS)

@@ -21,6 +21,7 @@ from crom_cli.trust.species_coverage import variation_scales
 log = logging.getLogger(__name__)
 
 _ROUND_OFF = 1e-7  # of the first singular value, or of 1
+_UNIFORM = 1e-6  # of its values: a species that varies less has only round-off to offer
 _LEAST_SPREAD = 0.01  # of a mode in the novelty, over the largest
 
 
@@ -36,6 +37,7 @@ def variations(part: Discretisation, values: Array, sizes: Array) -> Array:
     constants = constants_of(part)
     integrals = (part.transport.mass @ constants.T).T
     varying = values - values @ (integrals / integrals.sum(axis=1, keepdims=True)).T @ constants
+    sizes = np.maximum(sizes, _UNIFORM * np.abs(values).max(axis=-1))
     return np.asarray(varying / variation_scales(squares(part.transport.energy, varying), sizes)[..., None])
 
 

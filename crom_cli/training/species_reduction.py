@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _SNAPSHOTS_AT_ONCE = 64
 _MOST_COLUMNS = 512
+_ROUND_OFF = 1e-9
 _WEAK = 0.1  # of a rate's root mean square over the snapshots; a weaker one counts less
 _TOLERANCES = 1e-5, 3e-3  # the fit works on squares, and cannot resolve less; a stiff rate bears no more
 _OF_THE_BASIS = 0.1  # of the share of the snapshots that the basis misses
@@ -100,6 +101,10 @@ class _Integrands:
         with np.errstate(all="ignore"):
             rates = [ones * kinetics.rate(number, values).value for number in numbers]
         varying = [own - own @ weights[:, None] / weights.sum() for own in values.values()]
+        varying = [
+            own * (np.abs(own).max() > _ROUND_OFF * np.abs(whole).max())
+            for own, whole in zip(varying, values.values(), strict=True)
+        ]
         found = np.array([*rates, *varying, ones])
         return np.where((np.abs(found) < 1e100).all(axis=-1, keepdims=True), found, 0)
 

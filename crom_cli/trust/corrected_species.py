@@ -40,4 +40,14 @@ class CorrectedSpecies:
 class SpeciesCorrection(NamedTuple):
     species: CorrectedSpecies
     sources: Array  # (cells,), as the flow's, over all species
-    is_settled: bool
+    unsettled: list[int]  # the species whose error is not known
+
+    @property
+    def is_settled(self) -> bool:
+        return not self.unsettled
+
+    @property
+    def distance(self) -> Distance:
+        """An error that is not known counts as 100%."""
+        found, names = self.species.size_of(self.species.corrections), self.species.reduced.transport.names
+        return found | Distance({names[species]: np.ones(len(self.sources)) for species in self.unsettled})

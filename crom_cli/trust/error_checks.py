@@ -92,7 +92,7 @@ def assess(solver: ReducedSolver, solution: Solution, level: int = CONFIGURED, b
         species = corrected_species(
             plain, found.flow, partial(species_responding, solver, solution, level), _ACCURACY, band
         )
-        distance, is_settled = distance | plain.size_of(species.species.corrections), is_settled and species.is_settled
+        distance, is_settled = distance | species.distance, is_settled and species.is_settled
     return Assessment(level, found, Estimate(distance, ports, time.perf_counter() - start, is_settled), species)
 
 

@@ -98,8 +98,8 @@ def _species_changes(
         _scalars(raised),
         {index: applied(raised[index].scalar, rows).astype(np.float32) for index, rows in species.corrections.items()},
     )
-    end, _, is_settled = corrected_species(start, richer, responses, _ONE_SWEEP if is_large else _ACCURACY)
-    return {index: rows - start.corrections[index] for index, rows in end.corrections.items()}, is_settled
+    end = corrected_species(start, richer, responses, _ONE_SWEEP if is_large else _ACCURACY)
+    return {index: rows - start.corrections[index] for index, rows in end.species.corrections.items()}, end.is_settled
 
 
 def mesh_error_of_solution(model: ModelSettings, solution: Solution, spaces: Sequence[TaylorHood]) -> MeshError:

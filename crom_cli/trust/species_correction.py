@@ -39,7 +39,8 @@ def corrected_species(
 ) -> SpeciesCorrection:
     """`accuracy` and `band` are those of `mixed_sweeps`."""
     reduced, carrier = species.reduced, Carrier(flow.reduced.problem, flow.components, flow.states)
-    sources, is_settled = np.zeros(reduced.grid.size), True
+    sources = np.zeros(reduced.grid.size)
+    unsettled: list[int] = []
     for group in reduced.transport.kinetics.groups:
         if not reduced.sizes[group].any():  # it is at its datum, whatever the flow
             continue
@@ -51,9 +52,12 @@ def corrected_species(
             start = {index: rows[:, group] / sweep.units for index, rows in species.corrections.items()}
             sizes = np.full(len(group), np.sqrt(reduced.grid.size))
             found, has_settled = mixed_sweeps(start, sweep, sweep.products, sizes, accuracy, band)
-        species, is_settled = sweep.with_corrections(found), is_settled and has_settled
-        sources = np.hypot(sources, sweep.sources)
-    return SpeciesCorrection(species, sources, is_settled)
+            if has_settled or (sweep.products(found, found) < sizes**2).all():  # else it is worse than none
+                species = sweep.with_corrections(found)
+        if unsettled or not has_settled:
+            unsettled += group
+        sources = np.hypot(sources, np.nan_to_num(sweep.sources, posinf=0))
+    return SpeciesCorrection(species, sources, unsettled)
 
 
 def error_from_flow(species: CorrectedSpecies, flow: CorrectedFlow, responding: Responding) -> Distance:

@@ -47,7 +47,8 @@ def untrained_species(known: KnownTransport, problem: Problem, spread: float, pa
             )
         for surface in ("obstacles", "walls"):
             if abs((is_fixed := getattr(now, surface)[number]) - getattr(known, surface)[number]) == 1:
-                yield f"'{name}' is {'' if is_fixed else 'not '}fixed on the {surface}, unlike in any sample"
+                state, samples = ("fixed", "no") if is_fixed else ("not fixed", "every")
+                yield f"'{name}' is {state} on the {surface}, and was in {samples} sample"
     yield from _untrained_rates(known, transport, spread, pace)
 
 
@@ -64,20 +65,23 @@ def _untrained_rates(known: KnownTransport, transport: Transport, spread: float,
         now, then = _paces(kinetics, number, values), _paces(trained, number, nearest)
         with np.errstate(all="ignore"):
             ratios = np.where(now == then, 1, now / then) * known.viscosity / transport.viscosity / pace
+        changed = [name for name in law.names if kinetics.parameters.get(name) != known.parameters.get(name)]
+        # A smaller feed weakens what the reaction does to the others, and that does no harm.
+        is_taken = kinetics.changes[number, kinetics.uses[number]] < 0
+        ratios = ratios if changed or not is_taken.any() else np.where(is_taken, ratios, np.maximum(ratios, 1))
         beyond = [ratio for ratio in ratios[~np.isnan(ratios)].tolist() if not _within(ratio, spread)]
         if not beyond or not kinetics.changes[number].any() or not (now.any() or then.any()):
             continue
         causes = [
-            f"parameters.{name} is {kinetics.parameters[name]:g} and was {known.parameters[name]:g}"
-            for name in law.names
-            if name in known.parameters and kinetics.parameters[name] != known.parameters[name]
+            f"parameters.{name} is {kinetics.parameters[name]:g} and was {known.parameters[name]:g}" for name in changed
         ] + [
             f"the greatest value of '{name}' is {values[species]:g} and was {nearest[species]:g}"
             for species, name in enumerate(kinetics.names)
             if name in law.names and values[species] != nearest[species]
         ]
+        change = f"{beyond[0]:.3g} times as fast" if 0 <= beyond[0] < np.inf else "of another size or sign"
         yield (
-            f"{' and '.join(causes) or 'the flow is another'}, so reactions[{number}] is {beyond[0]:.3g} times as fast "
+            f"{' and '.join(causes) or 'the flow is another'}, so reactions[{number}] is {change} "
             f"against the flow, and the training covered {1 / spread:.3g} to {spread:.3g} times"
         )
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from crom_cli import api
-from tests.helpers import DATA, crom, probe_values, relative, report
+from tests.helpers import DATA, crom, probe_values, relative, report, species_values
 
 
 @pytest.mark.parametrize("stored", sorted(DATA.glob("format-*")), ids=lambda path: path.name)
@@ -21,11 +21,15 @@ def test_files_of_every_format_version_still_work(scratch, stored):
         prediction = api.load_prediction(f"{kind}.h5")
         assert prediction.report["force"] == answers["force"]
         assert relative(prediction.at(probe_values(answers, "xy")), probe_values(answers)) < 1e-6
+        for name, values in species_values(answers).items():
+            assert relative(prediction.species_at(probe_values(answers, "xy"))[name], values) < 1e-6
     for remove in ("prediction.h5", "rom.h5", "basis.h5"):
         Path(remove).unlink()
         done = crom("run", "model.yaml", "--workdir", ".", "--json")
         assert "to solve" not in done.stderr
         assert relative(probe_values(json.loads(done.stdout)), probe_values(expected["prediction"])) < 1e-3
+        for name, values in species_values(expected["prediction"]).items():
+            assert relative(species_values(json.loads(done.stdout))[name], values) < 1e-3
         if remove == "rom.h5":
             Path(remove).unlink()
     log = crom(

@@ -82,7 +82,6 @@ def test_letter_case_tells_parameters_apart(scratch):
     assert model_from(MODEL, "parameters.K=9").settings.parameters == {"k": 1, "K": 9}
     Path("c.yaml").write_text("layout: {rows: [empty]}\ninflow: {velocity: [1, 0]}\nparameters: {k: 4}")
     assert load_case(Path("c.yaml"), [Override.parse("parameters.K=9")]).settings.parameters == {"k": 4, "K": 9}
-    assert model_from(MODEL.replace("{a: -1}", "{A: -1}")).settings.reactions[0].change == {"a": -1}
 
 
 @pytest.mark.parametrize(
@@ -90,6 +89,7 @@ def test_letter_case_tells_parameters_apart(scratch):
     [
         ("K * a", "K * b", r"m.yaml:4: reactions\[0\].rate: unknown name 'b'"),
         ("{a: -1}", "{b: -1}", r"m.yaml:4: reactions\[0\].change.b: unknown species"),
+        ("{a: -1}", "{A: -1}", "unknown species; did you mean 'a'"),
         ("k * a /", "max(a, 0) /", "put the rate in quotes"),
         ("K: 2", "k: 2", "the key 'k' is repeated"),
         ("K: 2", "K: 2, a: 1", "parameters.a: this is the name of a species"),

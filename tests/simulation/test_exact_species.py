@@ -172,3 +172,40 @@ def test_units_and_offsets_of_a_species_change_nothing(scratch):
         return found["a"]["outlet_mean"] / scale, found["T"]["outlet_mean"] - zero, found["T"]["balance"]
 
     assert outlet(1e-12, 1e4) == pytest.approx(outlet(1, 0), rel=1e-5, abs=1e-8)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e4])
+def test_a_root_of_an_intermediate_is_solved_on_its_own_scale(scratch, scale):
+    def outlet(unit):
+        reactions = [
+            {"rate": "a", "change": {"a": -1, "b": unit}},
+            {"rate": f"{2 * unit**0.5} * sqrt(b)", "change": {"b": -1, "c": 1}},
+        ]
+        model = {"components": {"open": {}}, "mesh": COARSE, "species": {name: {"diffusivity": 0.1} for name in "abc"}}
+        case = {"layout": {"rows": ["open open"]}, "inflow": {"velocity": [1, 0], "species": {"a": 1}}}
+        found = solved(model | {"reactions": reactions}, case)["species"]
+        return [found[name]["outlet_mean"] / unit for name in "bc"]
+
+    assert outlet(scale) == pytest.approx(outlet(1), rel=2e-3)
+
+
+def test_a_periodic_array_finds_the_equilibrium_of_its_reactions(scratch):
+    """Its Jacobian is singular at the start, and so are its equations with no reactions."""
+    reactions = [{"rate": "1", "change": {"a": 1}}, {"rate": "2 * a^2", "change": {"a": -1}}]
+    model = {"components": {"post": {"shape": "circle"}}, "mesh": COARSE, "species": {"a": {"diffusivity": 0.1}}}
+    case = {"layout": {"rows": ["post"]}, "boundaries": {"left": "periodic"}, "body_force": [0.3, 0]}
+    found = solved(model | {"reactions": reactions}, case)["species"]["a"]
+    assert (found["minimum"], found["maximum"]) == pytest.approx((0.5**0.5,) * 2)
+
+
+def test_an_adiabatic_reaction_that_ignites_burns_out(scratch):
+    """Continuation ends at the fold where the cold branch does."""
+    model = {
+        "components": {"open": {}},
+        "mesh": COARSE,
+        "species": {name: {"diffusivity": 0.2} for name in ("a", "T")},
+        "reactions": [{"rate": "0.1 * exp(10000 * (1/300 - 1/T)) * a", "change": {"a": -1, "T": 100}}],
+    }
+    case = {"layout": {"rows": ["open " * 4]}, "inflow": {"velocity": [1, 0], "species": {"a": 1, "T": 300}}}
+    found = solved(model, case)["species"]
+    assert (found["T"]["outlet_mean"], found["a"]["conversion"]) == pytest.approx((400, 1))

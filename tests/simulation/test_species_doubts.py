@@ -61,6 +61,11 @@ def test_a_rate_that_takes_what_is_not_there_is_named(arguments):
     assert "a reaction takes it even at 0" in warnings_of(arguments("1"))
 
 
+def test_a_temperature_that_was_left_at_zero_is_a_likely_slip(arguments):
+    sides = {"left": {"flow_rate": 0.5}, "right": "outflow"}
+    assert "divides by 'a', which is fixed at 0" in warnings_of(arguments("exp(-900 / a)", 1, boundaries=sides))
+
+
 def test_an_inlet_by_pressure_needs_values(arguments):
     sides = {"left": {"pressure": 1}, "right": "outflow"}
     said = warnings_of(arguments(boundaries=sides))
@@ -78,6 +83,7 @@ def test_a_closed_pore_holds_nothing_and_stops_no_solve(arguments):
         *arguments("0.1", 1, layout={"rows": ["post post", "split split"]}, boundaries=sides, probes=[[1, 0.1]])
     )
     assert species_values(answers)["a"] == pytest.approx(1)
+    assert "in the closed pores, so its reactions there are left out" in answers["warnings"][0]
     assert answers["species"]["a"]["production"] == pytest.approx(0.1 * 2 * (1.375 - 3.14159 / 16), rel=1e-3)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -104,14 +105,19 @@ def test_a_tolerance_covers_each_species(predict):
             "species.a.diffusivity is 0.01, and at this flow the training covered 0.02 to 0.08",
         ),
         ("boundaries.left.species.b=9", "the greatest value of 'b' is 9 and was 0.8"),
-        ("obstacles.species.a=1", "'a' is fixed on the obstacles, unlike in any sample"),
+        ("obstacles.species.a=1", "'a' is fixed on the obstacles, and was in no sample"),
         ("parameters.k=2.9", None),
+        ("boundaries.left.species.a=0.7", None),
         ("obstacles.species.T=330", None),
     ],
 )
 def test_a_case_outside_the_training_gets_a_warning(predict, setting, said):
     warnings = [item for item in report(*predict, *sets(setting))["warnings"] if "outside the training:" in item]
     assert said in warnings[0] if said else not warnings
+
+
+def test_a_species_that_hardly_changes_is_not_called_unbalanced(predict):
+    assert not [item for item in report(*predict, *sets("parameters.k=0"))["warnings"] if "balance" in item]
 
 
 def test_only_the_models_own_numbers_make_samples_stale(reacting, scratch):
@@ -188,8 +194,10 @@ def test_failed_species_keep_the_flow_in_python_and_in_a_table(reacting, scratch
 def test_learning_brings_each_species_within_the_tolerance(scratch):
     model = {key: REACTING_MODEL[key] for key in ("species", "parameters", "reactions", "mesh")} | {
         "components": {"open": {}, "post": {"shape": "circle"}},
-        "case": CASE | {"layout": {"rows": ["open post post open post open"] * 3}, "probes": []},
+        "case": deepcopy(CASE) | {"layout": {"rows": ["open post post open post open"] * 3}, "probes": []},
     }
+    model["species"] = model["species"] | {"inert": {"diffusivity": 0.05}}
+    model["case"]["boundaries"]["left"]["species"]["inert"] = 0.79
     learned = api.learn(write_yaml("model.yaml", model), tolerance=0.02)
     answers = learned.predict(compare=True).report
     assert max(answers["error"].values()) < 0.02

@@ -15,7 +15,7 @@ from crom_cli.config.case import CaseSettings
 from crom_cli.config.document import KeyPath
 from crom_cli.config.model import ModelSettings
 from crom_cli.config.rate_law import RateLaw
-from crom_cli.config.species import known_name
+from crom_cli.config.species import unknown_name
 from crom_cli.geometry.stretches import Condition, IllPosedError
 from crom_cli.physics.flow.units import Units
 from crom_cli.physics.transport.kinetics import Kinetics
@@ -68,8 +68,8 @@ def transport_of(
 ) -> Transport | None:
     """`inlets` are the numbers of the conditions whose flow is prescribed inward."""
     names, units = model.species_names, Units.of(model, case)
-    species = model.species | _by_known_name(case.species, names, ("species",))
-    parameters = model.parameters | _by_known_name(case.parameters, model.parameters, ("parameters",), "parameter")
+    species = model.species | _checked(case.species, names, ("species",))
+    parameters = model.parameters | _checked(case.parameters, model.parameters, ("parameters",), "parameter")
     is_fixed, values = np.zeros((len(conditions) + 1, len(names)), bool), np.zeros((len(conditions) + 1, len(names)))
     for number, item in enumerate(conditions):
         listed, values[number] = _listed(item.boundary.species or {}, names, (*item.keys, "species"))
@@ -114,19 +114,15 @@ def kinetics_of(
     )
 
 
-def _by_known_name(
+def _checked(
     given: Mapping[str, Item], known: Collection[str], keys: KeyPath, kind: str = "species"
 ) -> dict[str, Item]:
-    found = {}
-    for name, item in given.items():
-        try:
-            found[known_name(name, known, kind)] = item
-        except ValueError as error:
-            raise IllPosedError((*keys, name), str(error)) from None
-    return found
+    if fault := unknown_name(given, known, kind, keys):
+        raise IllPosedError(*fault)
+    return dict(given)
 
 
 def _listed(given: Mapping[str, float], names: Sequence[str], keys: KeyPath) -> tuple[Array, Array]:
     """Whether each species has a value; and that, or 0."""
-    values = _by_known_name(given, names, keys)
+    values = _checked(given, names, keys)
     return np.array([name in values for name in names], bool), np.array([values.get(name, 0.0) for name in names])

@@ -67,5 +67,20 @@ class FixedValues:
                         ("boundaries",), f"a reaction changes '{name}', and nothing fixes its value{where}; {remedy}"
                     )
                 yield f"nothing fixes '{name}'{where}, so it is taken as {self._transport.datum[species]:g}; {remedy}"
+        yield from self._doubts_of_rates()
         if self._transport.on_obstacles.any() and not self._has_obstacle.any():
             yield "the array has no obstacles, so their values do nothing; solid cells and walls are not obstacles"
+
+    def _doubts_of_rates(self) -> Iterator[str]:
+        transport, kinetics = self._transport, self._transport.kinetics
+        is_zero = (transport.is_fixed & (transport.values == 0)).any(axis=0)
+        for number, species in np.argwhere(kinetics.divides_by & is_zero).tolist():
+            yield (
+                f"reactions[{number}] divides by '{kinetics.names[species]}', which is fixed at 0 on a boundary; "
+                "an inlet gives 0 to each species that it does not list"
+            )
+        in_pores = dict(enumerate(np.where(transport.on_obstacles, transport.obstacle_values, transport.datum)))
+        rates = np.array([kinetics.exact_rate(number, in_pores).value for number in range(len(kinetics.laws))])
+        is_left_out = (self._is_loose & self._is_pore).any(axis=0) & ((rates != 0) @ (kinetics.changes != 0))
+        for species in np.flatnonzero(is_left_out).tolist():
+            yield f"nothing fixes '{kinetics.names[species]}' in the closed pores, so its reactions there are left out"

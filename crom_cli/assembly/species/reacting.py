@@ -9,6 +9,7 @@ from crom_cli.arrays import Array, Matrix
 from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.species.cell_surfaces import Surfaces
 from crom_cli.assembly.species.fixed_values import FixedValues
+from crom_cli.assembly.species.species_solution import SpeciesStates
 from crom_cli.config.species import Place
 from crom_cli.physics.transport.scalar_component import ScalarComponent, Sites, applied, kept_with_component
 
@@ -32,6 +33,7 @@ class Reacting:
     """`cells` are of one type, and `states` is (cells, all species, unknowns).
 
     fault: where a rate was not finite, since the last `start`.
+    time_step: Δt and the states c₀ before it. They add ∫ v (c − c₀) / Δt, which makes the equations a step of Euler's.
     """
 
     def __init__(self, problem: Problem, fixed: FixedValues, group: Sequence[int]) -> None:
@@ -39,6 +41,7 @@ class Reacting:
         self._grid, self._kinetics, self._is_held = problem.grid, problem.transport.kinetics, fixed.is_held
         self._group = list(group)
         self.fault: str | None = None
+        self.time_step: tuple[float, SpeciesStates] | None = None
 
     def start(self, state: Array) -> None:
         """Before the terms at a system's state. A fault that has spoiled that state stays the one to tell of."""
@@ -88,6 +91,10 @@ class Reacting:
         for source in self._sources(surfaces, cells, states, with_slopes=False):
             for own, gain in source.gains.items():
                 residual[:, own] -= applied(source.sites.values.T, gain * source.sites.weights * source.rate)
+        if self.time_step:
+            length, before = self.time_step
+            change = (states - self._grid.rows(before, cells))[:, self._group]
+            residual += applied(surfaces.component.matrices.mass, change) / length
         return residual
 
     def slopes(self, surfaces: Surfaces, cells: Array, states: Array, dtype: type) -> dict[tuple[int, int], Array]:
@@ -101,6 +108,10 @@ class Reacting:
         for (sites, own, other), values in at_points.items():
             entries = applied(site_products(surfaces.component, sites, dtype).T, values.astype(dtype))
             blocks[own, other] = blocks[own, other] + entries if (own, other) in blocks else entries
+        if self.time_step:
+            mass = surfaces.component.matrices.mass[surfaces.component.advection.pattern] / self.time_step[0]
+            for own in range(len(self._group)):
+                blocks[own, own] = blocks.get((own, own), 0) + np.tile(mass.astype(dtype), (len(cells), 1))
         return blocks
 
     def totals(self, surfaces: Surfaces, cells: Array, states: Array) -> dict[Place, Array]:

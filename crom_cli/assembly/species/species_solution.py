@@ -50,6 +50,10 @@ class SpeciesSolution:
         return np.sqrt(np.maximum(total, 0) / self.grid.size)
 
     @cached_property
+    def least_sizes(self) -> Array:
+        return _LEAST_VARIATION * self.sizes_above(self.transport.datum)
+
+    @cached_property
     def sizes(self) -> Array:
         """What errors are relative to. Against 0, any error in a temperature in kelvin would look small."""
-        return np.maximum(self.sizes_above(self.baselines), _LEAST_VARIATION * self.sizes_above(self.transport.datum))
+        return np.maximum(self.sizes_above(self.baselines), self.least_sizes)

@@ -1,6 +1,6 @@
 """Solve the species on a known flow, group after group, and say where and why if that fails."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +11,14 @@ from crom_cli.assembly.species.species_solution import SpeciesSolution, SpeciesS
 from crom_cli.assembly.species.species_system import SpeciesSystem
 from crom_cli.geometry.grid import Grid
 from crom_cli.physics.transport.scalar_component import ScalarComponent
-from crom_cli.solvers.continuation import solve_nonlinear
-from crom_cli.solvers.newton import Effort, Newton, NotConvergedError
+from crom_cli.solvers.continuation import march, solve_nonlinear
+from crom_cli.solvers.newton import Newton, NotConvergedError
 from crom_cli.solvers.ranks import Ranks
 
 _SLACK = 5.0  # times the tolerance, that a species may be off by on its own scale
 _FINEST = 1e-2  # of its distance from the datum: single precision resolves no smaller variation to the tolerance
 _FURTHER_STEPS = 6
+_LONGER = 4  # times solver.max_iterations, for a march in time
 
 
 class RateNotFiniteError(NotConvergedError):
@@ -36,15 +37,18 @@ def steady_group(
     system: SpeciesSystem,
     known: SpeciesSolution,
     group: list[int],
-    tolerance: float,
-    max_iterations: int,
-    effort: Effort,
+    newton_for: Callable[[SpeciesSystem, int], Newton],
+    first_step: float | None = None,
 ) -> SpeciesSolution:
-    """`known` with this group solved, on every rank. Frees the system's factorisation."""
+    """`known` with this group solved, on every rank. Frees the system's factorisation.
+
+    newton_for: with so many times the usual count of steps.
+    first_step: if it is given, the group is followed in time, from a step of that length.
+    """
     failure = None
     try:
         with np.errstate(all="ignore"):  # a diverging step overflows, and Newton rejects it
-            found = _solved(system, known, group, Newton(system, tolerance, max_iterations, effort))
+            found = _solved(system, known, group, newton_for(system, _LONGER if first_step else 1), first_step)
     except NotConvergedError as error:
         fault = next(filter(None, system.ranks.gather(system.reacting.fault)), None)
         failure = (
@@ -58,11 +62,18 @@ def steady_group(
     return found
 
 
-def _solved(system: SpeciesSystem, known: SpeciesSolution, group: list[int], newton: Newton) -> SpeciesSolution:
+def _solved(
+    system: SpeciesSystem, known: SpeciesSolution, group: list[int], newton: Newton, first_step: float | None
+) -> SpeciesSolution:
     """The species' sizes are at first a guess. If one turns out far smaller, it is solved further."""
     guessed, cells = known.transport.kinetics.scales[group], np.sqrt(known.grid.size)
     system.weigh(guessed)
-    state = solve_nonlinear(newton, np.zeros(len(system.weights)), persist=True)
+
+    def step_from(state: Array, length: float | None) -> None:
+        system.reacting.time_step = (length, _with_group(known, group, system, state).states) if length else None
+
+    state = np.zeros(len(system.weights))
+    state = march(state, newton, step_from, first_step) if first_step else solve_nonlinear(newton, state, persist=True)
     found = _with_group(known, group, system, state)
     sizes = np.maximum(found.sizes, _FINEST * found.sizes_above(known.transport.datum))[group]
     if not ((sizes > 0) & (guessed * newton.size(state) > _SLACK * cells * sizes)).any():

@@ -12,7 +12,9 @@ from crom_cli.config.species import Place
 from crom_cli.physics.transport.derivatives import Dual, evaluate
 
 _PROBES = 24
-_STEEP_FLOOR = 1e-4  # of a species' values: a root's slope is held at what it is there
+_STEEP_FLOOR = 1e-4  # of a species' size: a root is a chord below this
+_MOST_ROOTS = 4  # in one law, as each doubles its cost
+_MISJUDGED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,7 @@ class Kinetics:
     changes: Array  # (reactions, species): the source is this times the rate
     parameters: Mapping[str, float]
     ranges: Array  # (species, 2): the least and the greatest fixed value, or zeros
+    sizes: Array | None = None  # (species,): for the floors, in place of `scales`
 
     def scaled(self, factors: Array) -> "Kinetics":
         """With each rate times its factor."""
@@ -57,19 +60,51 @@ class Kinetics:
         return evaluate(self.laws[number], {**self.parameters, **named}, [self.names[species] for species in by])
 
     def rate(self, number: int, values: Mapping[int, Array], by: Collection[int] = ()) -> Dual:
-        """Below a species' floor, the law goes on along its tangent.
+        """For a species that cannot be negative, the law is a straight line below 0.
 
         A solution dips under 0 by its error, and Newton's steps by more. There a law may have no value, a pole, or a
-        second solution.
+        second solution. The line is the tangent, or for a root the chord from 0 to a floor just above it.
         """
         floors, used = self.floors[number], np.flatnonzero(self.uses[number]).tolist()
         low = [species for species in used if (values[species] < floors[species]).any()]
-        raised = {species: np.maximum(values[species], floors[species]) for species in low}
+        roots = [species for species in low if floors[species] > 0][:_MOST_ROOTS]
+        return self._by_chords(number, values, by, roots, [species for species in low if species not in roots])
+
+    def _by_chords(
+        self, number: int, values: Mapping[int, Array], by: Collection[int], roots: list[int], others: list[int]
+    ) -> Dual:
+        if not roots:
+            return self._by_tangents(number, values, by, others)
+        (species, *rest), given = roots, values[roots[0]]
+        floor, name = self.floors[number, species], self.names[species]
+        above = self._by_chords(number, {**values, species: np.maximum(given, floor)}, by, rest, others)
+        at_zero = self._by_chords(number, {**values, species: 0 * given}, set(by) - {species}, rest, others)
+        is_low, share = given < floor, given / floor
+
+        def along(high: Array, low: Array) -> Array:
+            return np.where(is_low, low + share * (high - low), high)
+
+        slopes = {
+            other: along(above.slopes[other], slope) for other, slope in at_zero.slopes.items() if other in above.slopes
+        }
+        if species in by:
+            slopes[name] = np.where(is_low, (above.value - at_zero.value) / floor, above.slopes[name])
+        return Dual(along(above.value, at_zero.value), slopes)
+
+    def _by_tangents(self, number: int, values: Mapping[int, Array], by: Collection[int], low: list[int]) -> Dual:
+        raised = {species: np.maximum(values[species], self.floors[number, species]) for species in low}
         value, slopes = self.exact_rate(number, {**values, **raised}, {*by, *low})
         for species in low:
             below = values[species] - raised[species]
             value = value + np.where(below < 0, slopes[self.names[species]] * below, 0)
         return Dual(value, slopes)
+
+    def fitted_to(self, greatest: Array, group: Sequence[int]) -> "Kinetics | None":
+        """With lower floors, if a species of the group that is under a root has turned out far smaller than guessed."""
+        guessed = self.scales if self.sizes is None else self.sizes
+        is_off = (self.floors > 0).any(axis=0) & (greatest > 0) & (greatest < _MISJUDGED * guessed)
+        is_off &= np.isin(np.arange(len(guessed)), group)
+        return replace(self, sizes=np.where(is_off, greatest, guessed)) if is_off.any() else None
 
     @cached_property
     def scales(self) -> Array:
@@ -99,11 +134,22 @@ class Kinetics:
         sources = np.where(self.changes[..., None] != 0, self._at_zero[0], 0) * np.sign(self.changes)[..., None]
         return np.asarray((self.ranges[:, 0] >= 0) & (sources >= 0).all(axis=(0, 2)))
 
+    @property
+    def divides_by(self) -> Array:
+        """Whether a law has a limit, but no slope, where a species is 0, as exp(−E/T) has: (reactions, species)."""
+        return np.asarray((np.isfinite(self._at_zero[0]) & np.isnan(self._at_zero[1])).all(axis=-1))
+
+    @property
+    def multiplies(self) -> Array:
+        """Whether a trace of a species makes more of itself: (species,)."""
+        return np.asarray((np.sign(self.changes)[..., None] * np.nan_to_num(self._at_zero[1]) > 0).any(axis=(0, 2)))
+
     @cached_property
     def floors(self) -> Array:
         """(reactions, species)"""
         is_finite, is_gentle = (np.isfinite(item).all(axis=-1) for item in self._at_zero)
-        return np.where(self.stays_positive, _STEEP_FLOOR * self.scales * (is_finite & ~is_gentle), -np.inf)
+        sizes = self.scales if self.sizes is None else self.sizes
+        return np.where(self.stays_positive, _STEEP_FLOOR * sizes * (is_finite & ~is_gentle), -np.inf)
 
     @cached_property
     def datum(self) -> Array:

@@ -44,7 +44,7 @@ def test_only_species_that_need_each_other_are_solved_together():
     [
         ("a / (1 + 2 * a)", 0, -0.5),  # along its tangent, and past its pole
         ("a^2", 0, 0),
-        ("sqrt(a)", 0, 0.01 - 50 * 0.5001),
+        ("sqrt(a)", 0, -50),  # along its chord
         ("a^2", -1, 0.25),  # it may be negative
         ("1 + a^2", 0, 1.25),  # likewise, as it is taken at 0
     ],
@@ -52,6 +52,16 @@ def test_only_species_that_need_each_other_are_solved_together():
 def test_a_law_leaves_its_formula_only_where_the_species_cannot_go(law, low, value):
     found = kinetics({law: {"a": -1}}, {"a": (low, 1)}).rate(0, {0: np.array([-0.5, 0.3])}).value
     assert found == pytest.approx([value, evaluate(RateLaw.parse(law, "a"), {"a": 0.3}).value])
+
+
+def test_roots_vanish_at_zero_and_have_the_slopes_of_their_chords():
+    found = kinetics({"sqrt(a * b) * c": {"a": -1, "b": -1}}, dict.fromkeys("abc", (0, 1)))
+    values = dict(enumerate(np.array([[0, 5e-5, -3e-5, 0.3], [0, 2e-5, 0.5, 0.4], [1, 1, 1, 1.0]])))
+    rate, slopes = found.rate(0, values, [0, 1])
+    assert rate[0] == 0
+    for species, name in enumerate("ab"):
+        moved = found.rate(0, values | {species: values[species] + 1e-9}).value
+        np.testing.assert_allclose(slopes[name], (moved - rate) / 1e-9, rtol=1e-5, atol=1e-9)
 
 
 def test_a_temperature_counts_from_its_fixed_value_and_a_reactant_from_zero():
