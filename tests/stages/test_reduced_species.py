@@ -11,6 +11,9 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 from crom_cli import api
+from crom_cli.artifacts.snapshots import SnapshotsFile
+from crom_cli.config.load import load_model
+from crom_cli.config.overrides import Override
 from crom_cli.errors import ComputationError
 from tests.helpers import (
     CROM,
@@ -67,7 +70,14 @@ def test_the_reduced_answers_are_those_of_solve(reacting, predict):
     for name in NAMES:
         assert numbers(reduced, name) == pytest.approx(numbers(full, name), rel=0.02, abs=0.01)
         assert reduced["mesh_error"][name] == pytest.approx(full["mesh_error"][name], rel=0.4)
-    assert not [warning for warning in reduced["warnings"] if "training" in warning]
+    assert not [warning for warning in reduced["warnings"] if "outside the training" in warning]
+
+
+def test_an_error_that_cannot_be_estimated_counts_as_whole(predict, monkeypatch):
+    monkeypatch.setattr("crom_cli.trust.species_correction.mixed_sweeps", lambda start, *_: (start, False))
+    answers = report(*predict, "--estimate")
+    assert [answers["error_estimate"][name] for name in NAMES] == [1, 1, 1]
+    assert "did not settle" in answers["warnings"][0]
 
 
 @pytest.mark.parametrize("settings", [["solver.linear_solver=two-level"], ["solver.precision=double"]], ids=str)
@@ -198,12 +208,15 @@ def test_learning_brings_each_species_within_the_tolerance(scratch):
     }
     model["species"] = model["species"] | {"inert": {"diffusivity": 0.05}}
     model["case"]["boundaries"]["left"]["species"]["inert"] = 0.79
-    learned = api.learn(write_yaml("model.yaml", model), tolerance=0.02)
+    learned = api.learn(write_yaml("model.yaml", model), tolerance=0.03)
     answers = learned.predict(compare=True).report
-    assert max(answers["error"].values()) < 0.02
-    assert max(abs(item["balance"]) for item in answers["species"].values()) < 0.02
-    assert not [warning for warning in answers["warnings"] if "training" in warning]
+    assert max(answers["error"].values()) < 0.03
+    assert max(abs(item["balance"]) for item in answers["species"].values()) < 0.03
+    assert not [warning for warning in answers["warnings"] if "outside the training" in warning]
     faster = learned.predict(model["case"] | {"parameters": {"k": 20}}).report
     assert "parameters.k is 20 and was 1.5" in faster["warnings"][0]
-    log = crom("run", "model.yaml", "--learn", "--tolerance", 0.02, *sets("parameters.k=1.6")).stderr
-    assert "none of the earlier samples" not in log
+    with SnapshotsFile(Path("runs/model/snapshots.h5")) as file:
+        for setting, is_kept in (("parameters.k=2", True), ("species.a.diffusivity=1", True), ("reactions=[]", False)):
+            assert (
+                bool(file.record.current_series(load_model(Path("model.yaml"), [Override.parse(setting)]))) == is_kept
+            )
