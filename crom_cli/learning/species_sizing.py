@@ -18,7 +18,7 @@ from crom_cli.trust.corrected_species import CorrectedSpecies
 from crom_cli.trust.error_checks import species_responding
 from crom_cli.trust.species_correction import error_from_flow
 
-_FIRST_RESOLUTION = 8.0  # times the tolerance: it is in the energy norm, and the error is not
+_FIRST_RESOLUTION = 6.0  # times the tolerance: it is in the energy norm, and the error is not
 _FIRST_FACE_MODES = 8
 _FACE_SLACK = 2.0  # times the resolution
 

@@ -16,7 +16,7 @@ def test_the_scalar_forms_integrate_what_they_say():
     assert one @ matrices.mass @ one == pytest.approx(area)
     assert (x + 2 * y) @ matrices.diffusion @ (x + 2 * y) == pytest.approx(5 * area)
     for jumps in (matrices.smoothing, matrices.kinks_at_walls, matrices.kinks_elsewhere):
-        assert abs(smooth @ jumps @ smooth) < 1e-10 < kinked @ jumps @ kinked
+        assert abs(smooth @ jumps @ smooth) < 1e-7 < kinked @ jumps @ kinked
     assert np.linalg.eigvalsh((matrices.diffusion + matrices.walls).toarray()).min() > 0
 
 

@@ -189,20 +189,27 @@ def _group_pattern(component: ScalarComponent, count: int) -> _GroupPattern:
     return _GroupPattern(marks(rows[order], columns[order], count * component.size), order)
 
 
+class _Stacked(NamedTuple):
+    trial: Matrix  # takes a state to c on some sides, and then to ∂c/∂n on them
+    test: Matrix  # its transpose
+
+
 @kept_with_component
-def _stacked(component: ScalarComponent, sides: tuple[Side, ...]) -> Matrix:
-    """Takes a state to c on these sides, and then to ∂c/∂n on them."""
+def _stacked(component: ScalarComponent, sides: tuple[Side, ...]) -> _Stacked:
     parts = [component.traces[side].values for side in sides] + [component.traces[side].slopes for side in sides]
-    return np.vstack(parts) if isinstance(parts[0], np.ndarray) else sparse.vstack(parts, "csr")
+    if isinstance(parts[0], np.ndarray):
+        return _Stacked(whole := np.vstack(parts), whole.T)
+    return _Stacked(whole := sparse.vstack(parts, "csr"), whole.T.tocsr())
 
 
-def _between(test: Matrix, trial: Matrix, of_values: Array, of_slope: Array, of_test_slope: Array) -> Matrix:
-    """The matrix of ∫ c v, ∫ v ∂c/∂n and ∫ c ∂v/∂n with these weights, for two of `_stacked`."""
-    count = len(of_values)
-    middle = sparse.diags_array(
-        [np.r_[of_values, np.zeros(count)], of_slope, of_test_slope], offsets=[0, count, -count]
-    )
-    return sparse.csr_array(test.T @ (middle.tocsr() @ trial))
+def _between(own: _Stacked, other: _Stacked, of_values: Array, of_slope: Array, of_test_slope: Array) -> Matrix:
+    """The matrix of ∫ c v, ∫ v ∂c/∂n and ∫ c ∂v/∂n with these weights, for v on the own side."""
+    points = np.arange(count := len(of_values), dtype=np.int32)
+    values = np.concatenate([np.column_stack([of_values, of_slope]).ravel(), of_test_slope])
+    columns = np.concatenate([np.column_stack([points, points + count]).ravel(), points])
+    starts = np.concatenate([2 * points, np.arange(2 * count, 3 * count + 1, dtype=np.int32)])
+    product = own.test @ (sparse.csr_array((values, columns, starts), shape=(2 * count,) * 2) @ other.trial)
+    return sparse.csr_array(product) if isinstance(product, np.ndarray) else product
 
 
 def _by_species(blocks: Sequence[Matrix]) -> Matrix:
