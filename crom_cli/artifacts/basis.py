@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,13 +10,15 @@ from crom_cli.arrays import Array
 from crom_cli.artifacts.base import DerivedRecord, StageOutput
 from crom_cli.artifacts.mesh_groups import space_tree
 from crom_cli.artifacts.snapshots import SnapshotsFile
-from crom_cli.artifacts.species_groups import SpeciesBasis
 from crom_cli.config.load import ModelFile
 from crom_cli.physics.flow.expansion import Modes
 from crom_cli.physics.flow.fields import FIELDS, Unknowns
 from crom_cli.physics.flow.taylor_hood import TaylorHood
 from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.runtime.hdf5 import Tree
+
+if TYPE_CHECKING:
+    from crom_cli.artifacts.species_groups import SpeciesBasis
 
 
 class Level(NamedTuple):
@@ -50,7 +52,7 @@ class Basis:
     levels: list[Level]
     singular_values: dict[str, Array]  # by field
     extent: Extent
-    species: SpeciesBasis | None = None
+    species: "SpeciesBasis | None" = None
 
     @property
     def configured(self) -> Level:
@@ -94,7 +96,9 @@ class HoldsBases(StageOutput[RecordType]):
     def extent(self, name: str) -> Extent:
         return Extent(self.group(name).array("spread"), float(self.group(name).array("reach")))
 
-    def species(self, name: str) -> SpeciesBasis | None:
+    def species(self, name: str) -> "SpeciesBasis | None":
+        from crom_cli.artifacts.species_groups import SpeciesBasis  # late, as `predict` may have no use for it
+
         return SpeciesBasis.read(self.group(name, "species")) if "species" in self.group(name) else None
 
     def basis(self, name: str) -> Basis:

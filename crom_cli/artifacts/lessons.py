@@ -7,7 +7,6 @@ import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.solution import States
-from crom_cli.assembly.species.species_solution import SpeciesStates
 from crom_cli.config.load import SettingsDump
 from crom_cli.config.model import Coupling
 from crom_cli.records import Record, omitted
@@ -78,7 +77,7 @@ class Patch:
     states: States  # their full-order flow, as far as it is known; empty if it is not
     scale: float  # multiplies the design's
     swaps: Array  # (swaps, 2): a cell, and the component to put there. All but the first may be left out.
-    species: SpeciesStates = field(default_factory=dict)  # likewise their full-order species
+    species: States = field(default_factory=dict)  # likewise their full-order species
     sizes: Array = field(default_factory=lambda: np.zeros(0))  # of those, in the whole design
     factors: Array = field(default_factory=lambda: np.ones(0))  # take the place of the design's, if there are any
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,18 +10,19 @@ from crom_cli.arrays import Array
 from crom_cli.artifacts.base import Artifact
 from crom_cli.artifacts.mesh_groups import space_tree
 from crom_cli.assembly.solution import States
-from crom_cli.assembly.species.species_solution import SpeciesStates
 from crom_cli.config.case import Line
 from crom_cli.config.load import SettingsDump
 from crom_cli.geometry.grid import Grid
 from crom_cli.geometry.stretches import Stretch
-from crom_cli.output.array_flow import Concentrations, Flow
+from crom_cli.output.array_flow import Flow
 from crom_cli.output.report import Report
 from crom_cli.physics.flow.expansion import Modes, NodalBasis
 from crom_cli.physics.flow.units import Units
-from crom_cli.physics.transport.scalar_basis import ScalarBasis
 from crom_cli.records import Record, omitted
 from crom_cli.runtime.hdf5 import Tree, write_tree
+
+if TYPE_CHECKING:
+    from crom_cli.output.concentrations import Concentrations
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,8 @@ class Result:
     case: SettingsDump
     made_from: str | None = None  # a prediction's rom, by its id
     reference: States = field(default_factory=dict)  # full-order states, after --compare
-    species: Concentrations | None = None
-    reference_species: SpeciesStates = field(default_factory=dict)
+    species: "Concentrations | None" = None
+    reference_species: States = field(default_factory=dict)
 
     @property
     def lines(self) -> dict[str, Line]:
@@ -93,6 +95,9 @@ class ResultFile(Artifact[ResultRecord]):
         return self._with_species(result) if record.report.species else result
 
     def _with_species(self, result: Result) -> Result:
+        from crom_cli.output.concentrations import Concentrations  # late, so that a flow alone does not wait for them
+        from crom_cli.physics.transport.scalar_basis import ScalarBasis
+
         flow, bases, states, reference = result.flow, {}, {}, {}
         for index, basis in flow.bases.items():
             stored = self.group(flow.names[index], "species").arrays()

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from crom_cli.artifacts.basis import Basis, BasisFile, HoldsBases
 from crom_cli.artifacts.lessons import KnownDevice, KnownTransport, Learned
 from crom_cli.artifacts.mesh_groups import discretisation_tree, read_discretisation
 from crom_cli.artifacts.plan import PlanRecord
-from crom_cli.artifacts.species_groups import ReducedSpecies
 from crom_cli.assembly.cell_interior import Splitting
 from crom_cli.config.document import Document, matching_key
 from crom_cli.config.load import ModelFile, SettingsDump, load_case
@@ -31,6 +30,9 @@ from crom_cli.physics.flow.reduced_advection import TensorAdvection
 from crom_cli.records import omitted
 from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.runtime.hdf5 import Tree, replace_record
+
+if TYPE_CHECKING:
+    from crom_cli.artifacts.species_groups import ReducedSpecies
 
 _TRACE_MAPS = ("velocity", "traction", "pressure")
 
@@ -55,7 +57,7 @@ class ReducedComponent:
     operators: Operators
     tensor: Array  # as `TensorAdvection` takes it
     eqp: Eqp
-    species: ReducedSpecies | None
+    species: "ReducedSpecies | None"
 
 
 class RomRecord(DerivedRecord):

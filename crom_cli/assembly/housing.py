@@ -1,6 +1,7 @@
 """From a case's housing to a problem that has one solution, or to the reason why it has not."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from crom_cli.assembly.passages import Passages
 from crom_cli.assembly.ports import Ports
 from crom_cli.assembly.problem import Problem, held_directions
 from crom_cli.assembly.regions import Regions
-from crom_cli.assembly.species.conditions import transport_of
 from crom_cli.config.case import CaseSettings
 from crom_cli.config.model import ModelSettings
 from crom_cli.fem.footprint import Footprint
@@ -27,7 +27,6 @@ def problem_of(model: ModelSettings, case: CaseSettings, layout: Array, footprin
         raise IllPosedError(("layout",), "every cell is solid; add fluid cells")
     passages = Passages(grid, footprints)
     ports = Ports(passages, conditions, units)
-    inlets = [number for number, peak in ports.peaks.items() if peak @ conditions[number].stretch.side.normal < 0]
     problem = Problem(
         passages,
         Regions(passages),
@@ -40,8 +39,12 @@ def problem_of(model: ModelSettings, case: CaseSettings, layout: Array, footprin
         inlet_velocities=tuple(ports.peaks.values()),
         has_moving_boundary=any(map(np.any, ports.peaks.values()))
         or any(any(item.boundary.perturbation.amplitude) for item in conditions if item.boundary.perturbation),
-        transport=transport_of(model, case, conditions, inlets),
     )
+    if model.species or case.names_species:
+        from crom_cli.assembly.species.conditions import transport_of  # late, so that a flow alone does not wait for it
+
+        inlets = [number for number, peak in ports.peaks.items() if peak @ conditions[number].stretch.side.normal < 0]
+        problem = replace(problem, transport=transport_of(model, case, conditions, inlets))
     _check_ports_are_wet(ports, conditions, is_inflow_rule=bool(case.inflow))
     problem = balanced(problem, conditions, units.flow_rate)
     if not model.depth:

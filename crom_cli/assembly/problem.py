@@ -3,18 +3,20 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.passages import Passages
 from crom_cli.assembly.regions import Regions
-from crom_cli.assembly.species.conditions import Transport
 from crom_cli.geometry.grid import Grid, Kind
 from crom_cli.physics.flow.component import Operators
 from crom_cli.physics.flow.fields import velocity_of
 from crom_cli.topology import Side
+
+if TYPE_CHECKING:
+    from crom_cli.assembly.species.conditions import Transport
 
 # (points (..., d), side) -> the velocity (..., d) prescribed there
 BoundaryVelocity = Callable[[Array, Side], Array]
@@ -59,7 +61,7 @@ class Problem:
     flow_corrections: Array | None = None  # (cells, sides, gates): c, for g + c |g·n| n in place of g
     notes: tuple[str, ...] = ()  # what was corrected
     cuts: Mapping[tuple[int, Side], CutSide] = field(default_factory=dict)  # by cell; for the penalty coupling alone
-    transport: Transport | None = None  # of the species, which do not act on the flow
+    transport: "Transport | None" = None  # of the species, which do not act on the flow
 
     @property
     def grid(self) -> Grid:

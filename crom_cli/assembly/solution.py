@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.problem import Problem
-from crom_cli.assembly.species.species_solution import SpeciesSolution
 from crom_cli.geometry.grid import Kind
 from crom_cli.physics.flow.component import Operators
 from crom_cli.physics.flow.fields import pressure_of
 from crom_cli.solvers.ranks import Ranks
+
+if TYPE_CHECKING:
+    from crom_cli.assembly.species.species_solution import SpeciesSolution
 
 PRESSURE_WEIGHT = 1e-4  # in the size of a state: enough to give a fluid at rest a size, too little to matter otherwise
 
@@ -25,7 +28,7 @@ class Solution:
     states: States
     fluxes: Array  # (cells, sides): the outward flow rate that the coupling conserves
     penalty_factor: float  # by which the coupling multiplies a side's penalty at a wall
-    species: SpeciesSolution | None = None  # once they are solved on this flow
+    species: "SpeciesSolution | None" = None  # once they are solved on this flow
 
     def per_cell(self, functionals: Callable[[Operators], Array]) -> Array:
         """Apply each component's linear functionals (unknowns, k) to each of its cells: (cells, k)."""

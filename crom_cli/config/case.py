@@ -16,6 +16,7 @@ from crom_cli.config.schema import (
     Scale,
     Section,
     Vector,
+    WhenGiven,
     Whole,
     invalid,
 )
@@ -184,7 +185,7 @@ class CaseSettings(Section):
     lines: dict[str, Line] = {}
     species: SpeciesTable = omitted({})
     parameters: Parameters = omitted({})
-    obstacles: ObstacleConditions | None = omitted()
+    obstacles: Annotated[ObstacleConditions | None, WhenGiven] = omitted()
 
     @model_validator(mode="after")
     def _one_housing(self) -> Self:
@@ -197,6 +198,11 @@ class CaseSettings(Section):
         if sum(line.points for line in self.lines.values()) > limits.LINE_POINTS:
             raise invalid(("lines",), f"more than the limit of {limits.LINE_POINTS} points in all")
         return self
+
+    @property
+    def names_species(self) -> bool:
+        on_sides = any(item.species for side in self.housing().values() for item in side)
+        return bool(on_sides or self.species or self.parameters or self.obstacles)
 
     def housing(self) -> dict[Side, list[Boundary]]:
         rule = self.inflow or self.boundaries

@@ -21,6 +21,7 @@ from crom_cli.config.schema import (
     Section,
     Share,
     Vector,
+    WhenGiven,
     Whole,
     invalid,
     ordered,
@@ -149,7 +150,7 @@ class SamplingSettings(Section):
     pressure: NonNegative = omitted(0.0)
     mean_velocity: NonNegative = omitted(0.0)
     pattern: Rows | None = omitted()
-    species: dict[str, SpeciesSampling] = omitted({})
+    species: Annotated[dict[str, SpeciesSampling], WhenGiven] = omitted({})
     spread: Annotated[Number, Field(ge=1, le=1000)] = omitted(SPREAD)
 
     @model_validator(mode="after")
@@ -251,7 +252,7 @@ class ModelSettings(Section):
     )
     species: SpeciesTable = omitted({})
     parameters: Parameters = omitted({})
-    reactions: Annotated[list[Reaction], Field(max_length=limits.REACTIONS)] = omitted([])
+    reactions: Annotated[list[Reaction], WhenGiven, Field(max_length=limits.REACTIONS)] = omitted([])
     mesh: MeshSettings = with_defaults()
     sampling: SamplingSettings = with_defaults()
     basis: BasisSettings = with_defaults()
@@ -281,7 +282,8 @@ class ModelSettings(Section):
 
     @model_validator(mode="after")
     def _usable_species(self) -> Self:
-        check_chemistry(self.species, self.parameters, self.reactions)
+        if self.species or self.parameters or self.reactions:
+            check_chemistry(self.species, self.parameters, self.reactions)
         if fault := unknown_name(self.sampling.species, self.species, "species", ("sampling", "species")):
             raise invalid(*fault)
         return self

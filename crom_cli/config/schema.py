@@ -1,6 +1,7 @@
 """The base of every settings section, and the translation of its errors into one message."""
 
 import re
+from functools import cache
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -10,11 +11,13 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    GetPydanticSchema,
     Tag,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
-from pydantic_core import PydanticCustomError
+from pydantic_core import PydanticCustomError, core_schema
 
 from crom_cli.config.document import Document, KeyPath
 from crom_cli.config.text import folded
@@ -61,6 +64,15 @@ Range = Annotated[Vector, AfterValidator(ordered)]
 _TAGS = ("[one]", "[many]")
 One, Many = map(Tag, _TAGS)
 OneOrMany = Discriminator(lambda value: _TAGS[isinstance(value, list | tuple)])
+
+
+def _when_given(annotation: Any, _: object) -> Any:
+    adapter = cache(lambda: TypeAdapter(annotation, config=Section.model_config))
+    return core_schema.no_info_plain_validator_function(lambda value: adapter().validate_python(value))
+
+
+# For a key that most files lack. Its schema is built only if it is given, as building them all would slow every run.
+WhenGiven = GetPydanticSchema(_when_given)
 
 
 def with_defaults() -> Any:

@@ -6,7 +6,6 @@ from typing import Any
 
 from crom_cli.config.case import CaseSettings
 from crom_cli.config.model import ModelSettings, Obstacle
-from crom_cli.config.rate_law import RateLaw
 
 _SMALL = 0.05  # of a cell; a smaller obstacle is rare
 _COMMON_RADIANS = [math.pi * share for share in (1 / 12, 1 / 8, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 1, 3 / 2)]
@@ -21,6 +20,13 @@ def model_slips(model: ModelSettings) -> Iterator[str]:
             yield from (f"{place}.{slip}" for slip in _obstacle_slips(obstacle, model.cell_width))
     if model.depth and not 0.002 <= model.depth / model.cell_width <= 200:
         yield f"depth is {model.depth / model.cell_width:g} times cell_size; the two must be in the same unit"
+    if model.parameters:
+        yield from _unused_parameters(model)
+
+
+def _unused_parameters(model: ModelSettings) -> Iterator[str]:
+    from crom_cli.config.rate_law import RateLaw  # late, as most models have no use for it
+
     used = {
         name for item in model.reactions for name in RateLaw.parse(item.rate, [*model.species, *model.parameters]).names
     }

@@ -8,8 +8,7 @@ from pydantic import AfterValidator, Field
 
 from crom_cli.config import limits
 from crom_cli.config.document import KeyPath
-from crom_cli.config.rate_law import FUNCTIONS, NAME, RateLaw
-from crom_cli.config.schema import Keyword, Number, Range, Scale, Section, Share, invalid
+from crom_cli.config.schema import Keyword, Number, Range, Scale, Section, Share, WhenGiven, invalid
 from crom_cli.config.text import folded
 from crom_cli.errors import suggestion
 from crom_cli.records import omitted
@@ -18,15 +17,15 @@ Place = Literal["fluid", "obstacles"]
 PLACES: tuple[Place, ...] = ("fluid", "obstacles")
 _FLOW_FIELDS = ("velocity", "pressure")  # they share the keys of the errors with the species
 
-Values = Annotated[dict[str, Number], Field(max_length=limits.SPECIES)]  # by species
-Parameters = Annotated[dict[str, Number], Field(max_length=limits.PARAMETERS)]
+Values = Annotated[dict[str, Number], WhenGiven, Field(max_length=limits.SPECIES)]  # by species
+Parameters = Annotated[dict[str, Number], WhenGiven, Field(max_length=limits.PARAMETERS)]
 
 
 class Species(Section):
     diffusivity: Scale
 
 
-SpeciesTable = Annotated[dict[str, Species], Field(max_length=limits.SPECIES)]
+SpeciesTable = Annotated[dict[str, Species], WhenGiven, Field(max_length=limits.SPECIES)]
 
 
 class Reaction(Section):
@@ -63,6 +62,8 @@ def unknown_name(names: Iterable[str], known: Collection[str], kind: str, keys: 
 
 
 def check_chemistry(species: Mapping[str, Any], parameters: Mapping[str, Any], reactions: Sequence[Reaction]) -> None:
+    from crom_cli.config.rate_law import FUNCTIONS, NAME, RateLaw  # late, as most models have no use for it
+
     for section, names in (("species", species), ("parameters", parameters)):
         for name in names:
             if not re.fullmatch(NAME, name) or len(name) > limits.NAME_LENGTH:

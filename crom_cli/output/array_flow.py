@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -15,11 +15,13 @@ from crom_cli.output.points import ArrayPoints, find_points
 from crom_cli.physics.flow.expansion import NodalBasis
 from crom_cli.physics.flow.taylor_hood import TaylorHood
 from crom_cli.physics.flow.units import Units
-from crom_cli.physics.transport.scalar_basis import ScalarBasis
+
+if TYPE_CHECKING:
+    from crom_cli.physics.transport.scalar_basis import ScalarBasis
 
 _POINTS_AT_ONCE = 2000
 
-Basis = TypeVar("Basis", NodalBasis, ScalarBasis)
+Basis = TypeVar("Basis", NodalBasis, "ScalarBasis")
 
 
 @dataclass(frozen=True)
@@ -85,14 +87,3 @@ class Flow(ArrayFields[NodalBasis]):
 
     def _nodal(self, space: TaylorHood) -> NodalBasis:
         return NodalBasis(space)
-
-
-class Concentrations(ArrayFields[ScalarBasis]):
-    """`names` are those of the species, and the states include their datum."""
-
-    @property
-    def width(self) -> int:
-        return len(self.names)
-
-    def _nodal(self, space: TaylorHood) -> ScalarBasis:
-        return ScalarBasis(space)

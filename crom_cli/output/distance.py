@@ -7,14 +7,10 @@ import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.solution import Solution
-from crom_cli.assembly.species.species_solution import SpeciesSolution, SpeciesStates
-from crom_cli.geometry.grid import Grid, batches
+from crom_cli.geometry.grid import Grid
 from crom_cli.physics.flow.component import Operators
 from crom_cli.physics.flow.expansion import Modes
 from crom_cli.physics.flow.fields import FIELDS
-from crom_cli.physics.transport.scalar_component import ScalarComponent, squares
-
-_CELLS_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -61,25 +57,10 @@ def distance_over(grid: Grid, components: Sequence[Operators], parts: Iterable[t
     gaps, sizes = ({field: np.zeros(grid.size) for field in FIELDS} for _ in range(2))
     for cells, states, differences in parts:
         component = components[grid.component[cells[0]]]
-        for sums, rows in ((gaps, differences), (sizes, states)):
+        for squares, rows in ((gaps, differences), (sizes, states)):
             products = rows.T * (component.mass @ rows.T)
             for field, part in component.unknowns.by_field.items():
-                sums[field][cells] = products[part].sum(axis=0)
+                squares[field][cells] = products[part].sum(axis=0)
     # A pressure may be zero, or nearly. It is then measured against the viscous stress, which in these units is u.
     floor = max(sizes["velocity"].mean(), 1e-300)
     return Distance({field: np.sqrt(np.maximum(gaps[field], 0) / max(sizes[field].mean(), floor)) for field in FIELDS})
-
-
-def species_distance(
-    reference: SpeciesSolution, components: Sequence[ScalarComponent], changes: SpeciesStates
-) -> Distance:
-    """Of changes to the states of these components, relative to the reference's sizes."""
-    gaps = {
-        index: np.vstack([squares(components[index].matrices.mass, part) for part in batches(rows, _CELLS_AT_ONCE)])
-        for index, rows in changes.items()
-    }
-    # A species that is at its datum is so whatever the flow, and has only round-off for an error.
-    relative = np.sqrt(np.maximum(reference.grid.by_cell(gaps), 0)) / np.where(
-        reference.sizes > 0, reference.sizes, np.inf
-    )
-    return Distance(dict(zip(reference.transport.names, relative.T, strict=True)))

@@ -8,16 +8,20 @@ and the tests read it back with VTK.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.fem.simplices import Simplices
 from crom_cli.fem.space import Located
-from crom_cli.output.array_flow import Concentrations, Flow
+from crom_cli.output.array_flow import Flow
 from crom_cli.output.window import Window
 from crom_cli.physics.flow.fields import pressure_of, velocity_of
 from crom_cli.runtime.atomic_files import atomic_file
+
+if TYPE_CHECKING:
+    from crom_cli.output.concentrations import Concentrations
 
 _QUADRATIC_TRIANGLE, _LAGRANGE_TRIANGLE = 22, 69
 _CELLS_AT_ONCE = 64
@@ -84,7 +88,7 @@ def _pieces(flow: Flow, window: Window) -> tuple[list[_Piece], int, int]:
 
 
 def write_vtu(
-    path: Path, flow: Flow, window: Window, cell_maps: dict[str, Array], species: Concentrations | None = None
+    path: Path, flow: Flow, window: Window, cell_maps: dict[str, Array], species: "Concentrations | None" = None
 ) -> None:
     """`cell_maps` holds named values per cell of the array; each of its triangles gets that value."""
     pieces, nodes, triangles = _pieces(flow, window)

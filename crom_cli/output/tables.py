@@ -1,19 +1,22 @@
 """The rows of a result's tables."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.config.case import Line
-from crom_cli.output.array_flow import Concentrations, Flow
+from crom_cli.output.array_flow import Flow
 from crom_cli.output.points import ArrayPoints
 from crom_cli.output.report import PointValues, Report
 from crom_cli.physics.flow.fields import symbols
 
+if TYPE_CHECKING:
+    from crom_cli.output.concentrations import Concentrations
 
-def point_rows(places: Array, points: ArrayPoints, flow: Flow, species: Concentrations | None) -> list[PointValues]:
+
+def point_rows(places: Array, points: ArrayPoints, flow: Flow, species: "Concentrations | None") -> list[PointValues]:
     """`places` are the points in physical units."""
     box = flow.grid.box
     names = box.axis_names + symbols(box.dimension)
@@ -30,7 +33,7 @@ def port_rows(report: Report) -> list[dict[str, Any]]:
     return [{"port": name} | port.plain() for name, port in (report.ports or {}).items()]
 
 
-def line_rows(flow: Flow, species: Concentrations | None, lines: Mapping[str, Line]) -> list[dict[str, Any]]:
+def line_rows(flow: Flow, species: "Concentrations | None", lines: Mapping[str, Line]) -> list[dict[str, Any]]:
     rows = []
     for name, line in lines.items():
         places = np.linspace(line.start, line.end, line.points)

@@ -9,7 +9,8 @@ from matplotlib.transforms import offset_copy
 
 from crom_cli.arrays import Array
 from crom_cli.artifacts.result import Result
-from crom_cli.output.array_flow import Concentrations, Flow
+from crom_cli.output.array_flow import Flow
+from crom_cli.output.concentrations import Concentrations
 from crom_cli.output.window import Window
 from crom_cli.physics.flow.fields import pressure_of, speed_of, velocity_of
 from crom_cli.pictures.annotation import Scale, pressure_title

@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from crom_cli.arrays import Array
 from crom_cli.geometry.grid import Grid
-from crom_cli.output.array_flow import Concentrations, Flow
+from crom_cli.output.array_flow import Flow
 from crom_cli.output.window import Window
 from crom_cli.physics.flow.fields import pressure_of, speed_of
 from crom_cli.pictures.annotation import STRETCH_COLOURS, Scale, pressure_title, round_ticks, shown_stretches
@@ -27,6 +28,9 @@ from crom_cli.pictures.raster import (
     raster,
 )
 from crom_cli.runtime.atomic_files import atomic_file
+
+if TYPE_CHECKING:
+    from crom_cli.output.concentrations import Concentrations
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 92, 40, 58, 108  # margins of a panel
 _PORT_BAND = 24  # between the field and the ticks: a port's bar and its name
@@ -69,7 +73,7 @@ def write_quicklook(path: Path, flow: Flow, estimates: tuple[Path, Mapping[str, 
         _write_panels(estimates[0], flow, panels, (ERROR_RAMP,))
 
 
-def write_species_quicklook(path: Path, flow: Flow, species: Concentrations) -> None:
+def write_species_quicklook(path: Path, flow: Flow, species: "Concentrations") -> None:
     images = zip(species.names, np.moveaxis(_image(species), -1, 0), strict=True)
     _write_panels(
         path,
@@ -83,7 +87,7 @@ def _is_wide(grid: Grid) -> bool:
     return bool(grid.extent[0] > 1.6 * grid.extent[1])
 
 
-def _image(fields: Flow | Concentrations) -> Array:
+def _image(fields: "Flow | Concentrations") -> Array:
     """With the top row first."""
     grid = fields.grid
     return raster(fields, Window.of(grid), 1200 if _is_wide(grid) else max(640, 6 * min(int(grid.shape.max()), 200)))[

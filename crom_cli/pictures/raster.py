@@ -1,5 +1,7 @@
 """Fields at the centres of pixels, and the colours that every picture gives them."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from crom_cli.arrays import Array
@@ -7,8 +9,11 @@ from crom_cli.fem.point_location import locate
 from crom_cli.fem.simplices import Simplices
 from crom_cli.fem.space import Located
 from crom_cli.geometry.grid import Grid
-from crom_cli.output.array_flow import Concentrations, Flow
+from crom_cli.output.array_flow import Flow
 from crom_cli.output.window import Window
+
+if TYPE_CHECKING:
+    from crom_cli.output.concentrations import Concentrations
 
 # The ramps change steadily in lightness, so they read in grey and with colour blindness.
 SPEED_RAMP = ("#14123a", "#2d3f8c", "#227c9d", "#35b08a", "#a7d95a", "#fdf28f")
@@ -37,7 +42,7 @@ def cell_pixels(mesh: Simplices, pixels: tuple[int, int]) -> Located:
     return locate(mesh, np.stack(np.meshgrid(*centres), axis=-1).reshape(-1, 2))
 
 
-def raster(flow: Flow | Concentrations, window: Window, longest_side: int) -> Array:
+def raster(flow: "Flow | Concentrations", window: Window, longest_side: int) -> Array:
     """The values at pixel centres, as (rows from the bottom, columns, values); NaN outside the fluid."""
     grid, (rows, columns) = flow.grid, window.numbers(flow.grid).shape
     across, up = pixels_of_a_cell(grid, window, longest_side)

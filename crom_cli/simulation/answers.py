@@ -18,12 +18,12 @@ from crom_cli.output.quantities import Quantities
 from crom_cli.output.report import Method, PortReport, Report, Seconds, SideReport
 from crom_cli.output.tables import point_rows
 from crom_cli.physics.flow.expansion import NodalBasis
-from crom_cli.physics.transport.scalar_basis import ScalarBasis
 from crom_cli.simulation.attempts import BACKFLOW_NOTICE, Cost
 from crom_cli.simulation.posed_case import PosedCase
 
 if TYPE_CHECKING:
     from crom_cli.output.species_quantities import SpeciesQuantities
+    from crom_cli.physics.transport.scalar_basis import ScalarBasis
 
 _FORCES_OFF = 0.1
 _NOTABLE_ERROR = 0.01
@@ -123,7 +123,7 @@ def result_of(
     cost: Cost,
     findings: Findings | None = None,
     mesh_error: MeshError | None = None,
-    scalars: Sequence[ScalarBasis] = (),
+    scalars: "Sequence[ScalarBasis]" = (),
 ) -> Result:
     """`scalars` are the bases of the solution's species."""
     grid, quantities = solution.problem.grid, Quantities(solution, case.units, [basis.space for basis in bases])

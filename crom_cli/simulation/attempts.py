@@ -5,14 +5,16 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from crom_cli.assembly.array_system import Coupled
 from crom_cli.assembly.problem import Problem
-from crom_cli.assembly.species.species_system import SpeciesSystem
 from crom_cli.errors import ComputationError
 from crom_cli.solvers.failures import explained_failures
 from crom_cli.solvers.newton import Effort, Inversion, NotConvergedError, StalledError
+
+if TYPE_CHECKING:
+    from crom_cli.assembly.species.species_system import SpeciesSystem
 
 log = logging.getLogger(__name__)
 

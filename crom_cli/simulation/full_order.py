@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.solution import Solution, States
@@ -10,10 +11,12 @@ from crom_cli.config.model import SolverSettings
 from crom_cli.geometry.grid import Grid
 from crom_cli.physics.flow.component import Component
 from crom_cli.physics.flow.taylor_hood import TaylorHood
-from crom_cli.physics.transport.scalar_component import ScalarComponent
 from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.memory_estimates import full_order_size, full_order_species_size
 from crom_cli.solvers.ranks import Ranks
+
+if TYPE_CHECKING:
+    from crom_cli.physics.transport.scalar_component import ScalarComponent
 
 FULL_ORDER_TOLERANCE = 1e-9
 
@@ -61,7 +64,7 @@ def solve_full_order(
 
 def carry_full_order(
     flow: Solution,
-    components: Sequence[ScalarComponent],
+    components: "Sequence[ScalarComponent]",
     settings: SolverSettings,
     cost: Cost,
     ranks: Ranks | None = None,

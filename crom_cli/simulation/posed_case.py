@@ -10,7 +10,6 @@ from crom_cli.arrays import Array
 from crom_cli.assembly.drives import has_ports_at_two_levels, hydrostatic_axes, hydrostatic_level, why_at_rest
 from crom_cli.assembly.housing import problem_of
 from crom_cli.assembly.problem import Problem
-from crom_cli.assembly.species.fixed_values import FixedValues
 from crom_cli.config.case import CaseSettings
 from crom_cli.config.limits import NARROWEST_GAP
 from crom_cli.config.load import CaseFile
@@ -41,7 +40,7 @@ def pose(case: CaseFile, model: ModelSettings, spaces: Sequence[TaylorHood], not
     start = time.perf_counter()
     try:
         problem = problem_of(model, settings, layout_of(case, model.names), footprints)
-        of_species = list(FixedValues(problem).doubts()) if problem.transport else []
+        of_species = _species_doubts(problem) if problem.transport else []
     except IllPosedError as error:
         raise case.document.error(error.keys, str(error)) from None
     problem, units = _less_hydrostatics(problem, Units.of(model, settings), spaces)
@@ -71,6 +70,12 @@ def pose(case: CaseFile, model: ModelSettings, spaces: Sequence[TaylorHood], not
     if not points.in_fluid.all():
         raise _dry_probe(case, posed, int(points.in_fluid.argmin()))
     return posed
+
+
+def _species_doubts(problem: Problem) -> list[str]:
+    from crom_cli.assembly.species.fixed_values import FixedValues  # late, so that a flow alone does not wait for it
+
+    return list(FixedValues(problem).doubts())
 
 
 def _less_hydrostatics(problem: Problem, units: Units, spaces: Sequence[TaylorHood]) -> tuple[Problem, Units]:

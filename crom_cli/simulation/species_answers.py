@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from crom_cli.assembly.solution import Solution
 from crom_cli.config.model import ModelSettings
-from crom_cli.output.array_flow import Concentrations
+from crom_cli.output.concentrations import Concentrations
 from crom_cli.output.extremes import Extremes
 from crom_cli.output.species_quantities import SpeciesQuantities
 from crom_cli.physics.flow.units import Units

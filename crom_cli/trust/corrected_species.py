@@ -8,7 +8,8 @@ import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.species.species_solution import SpeciesSolution, SpeciesStates
-from crom_cli.output.distance import Distance, species_distance
+from crom_cli.output.distance import Distance
+from crom_cli.output.species_distance import species_distance
 from crom_cli.physics.transport.scalar_basis import ScalarBasis
 from crom_cli.physics.transport.scalar_component import ScalarComponent
 

@@ -13,7 +13,7 @@ import numpy as np
 from crom_cli.assembly.reduced_response import ReducedResponse
 from crom_cli.assembly.solution import Solution
 from crom_cli.errors import ComputationError
-from crom_cli.output.distance import distance_to_full_order, species_distance
+from crom_cli.output.distance import distance_to_full_order
 from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.simulation.answers import Comparison, Estimate
 from crom_cli.simulation.attempts import Cost, with_backflow_fallback
@@ -23,11 +23,11 @@ from crom_cli.simulation.reduced_order import ReducedSolver
 from crom_cli.solvers.failures import SingularMatrixError, explained_failures
 from crom_cli.solvers.newton import NotConvergedError
 from crom_cli.trust.corrected_flow import ANY_SIZE, Band, CorrectedFlow, Correction
-from crom_cli.trust.corrected_species import CorrectedSpecies, SpeciesCorrection
 from crom_cli.trust.weak_streams import port_errors
 
 if TYPE_CHECKING:
     from crom_cli.assembly.species.species_response import SpeciesResponse
+    from crom_cli.trust.corrected_species import SpeciesCorrection
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +59,7 @@ class Assessment:
     level: int
     correction: Correction
     estimate: Estimate
-    species: SpeciesCorrection | None = None
+    species: "SpeciesCorrection | None" = None
 
     @property
     def solution(self) -> Solution:
@@ -86,7 +86,8 @@ def assess(solver: ReducedSolver, solution: Solution, level: int = CONFIGURED, b
     ports = port_errors(found.flow)
     species, is_settled = None, found.is_settled
     if solution.species and model.species:
-        from crom_cli.trust.species_correction import corrected_species  # likewise
+        from crom_cli.trust.corrected_species import CorrectedSpecies  # likewise
+        from crom_cli.trust.species_correction import corrected_species
 
         plain = CorrectedSpecies.uncorrected(solution.species, model.species.bases(level), model.species.full_order)
         species = corrected_species(
@@ -166,6 +167,8 @@ def compare(model: BuiltModel, solution: Solution, level: int) -> Comparison:
     )
     distance = distance_to_full_order(reference, solution, model.modes(level))
     if solution.species and model.species:
+        from crom_cli.output.species_distance import species_distance  # late, so that a flow alone does not wait for it
+
         reference, bases = (
             carry_full_order(reference, model.species.full_order, settings, cost),
             model.species.bases(level),

@@ -12,7 +12,8 @@ from crom_cli.assembly.solution import Solution, States
 from crom_cli.assembly.species.species_solution import SpeciesStates
 from crom_cli.config.model import ModelSettings
 from crom_cli.geometry.grid import Grid
-from crom_cli.output.distance import Distance, distance_over, species_distance
+from crom_cli.output.distance import Distance, distance_over
+from crom_cli.output.species_distance import species_distance
 from crom_cli.physics.flow.fields import FIELDS
 from crom_cli.physics.flow.higher_order import HigherOrder, higher_orders
 from crom_cli.physics.flow.taylor_hood import TaylorHood

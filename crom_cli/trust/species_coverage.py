@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.artifacts.lessons import KnownTransport
 from crom_cli.assembly.problem import Problem
-from crom_cli.assembly.species.conditions import Transport
-from crom_cli.physics.transport.kinetics import Kinetics
+
+if TYPE_CHECKING:
+    from crom_cli.assembly.species.conditions import Transport
+    from crom_cli.physics.transport.kinetics import Kinetics
 
 _SMOOTH = 0.5  # of a species' size: in a cell where it varies less, it counts less
 _ROUND_OFF = 1 + 1e-6
@@ -56,7 +59,7 @@ def _within(ratio: float, spread: float) -> bool:
     return bool(ratio * spread >= 1 / _ROUND_OFF and ratio / spread <= _ROUND_OFF)
 
 
-def _untrained_rates(known: KnownTransport, transport: Transport, spread: float, pace: float) -> Iterator[str]:
+def _untrained_rates(known: KnownTransport, transport: "Transport", spread: float, pace: float) -> Iterator[str]:
     """Parameters and values count only by what they do to the rates, as the basis holds a field of any size."""
     kinetics, ranges = transport.kinetics, np.array(known.ranges)
     trained, values = replace(kinetics, parameters=known.parameters), kinetics.ranges[:, 1]
@@ -86,7 +89,7 @@ def _untrained_rates(known: KnownTransport, transport: Transport, spread: float,
         )
 
 
-def _paces(kinetics: Kinetics, number: int, values: Array) -> Array:
+def _paces(kinetics: "Kinetics", number: int, values: Array) -> Array:
     """A rate over each species in it, or its slope where that is 0; or the rate itself if it has none."""
     used = np.flatnonzero(kinetics.uses[number]).tolist()
     rate, slopes = kinetics.exact_rate(number, dict(enumerate(values)), used)

@@ -144,7 +144,7 @@ def test_a_model_without_species_holds_and_loads_nothing_of_them(trained, reacti
         for rom in (trained / "runs/tiny/rom.h5", reacting / "rom.h5")
     )
     assert "species" not in flow.stdout
-    assert "condensed_species" not in flow.stderr
+    assert not [name for name in ("assembly.species", "scalar_component", "rate_law") if name in flow.stderr]
     assert "condensed_species" in species.stderr
     assert "scipy" not in species.stderr
 
