@@ -37,7 +37,7 @@ def glued(meshes: Sequence[CellMesh], layout: Array) -> CellMesh:
         mesh, origin = meshes[index], np.array([column, row])
         vertices.append(mesh.vertices + origin)
         midpoints.append(mesh.midpoints + origin)
-        triangles.append(mesh.triangles + count)
+        triangles.append(mesh.simplices + count)
         count += len(mesh.vertices)
     points = np.concatenate(vertices)
     _, first, merged = np.unique(points.round(7), axis=0, return_index=True, return_inverse=True)

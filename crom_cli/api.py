@@ -47,11 +47,11 @@ class Prediction:
         return cell_rows(self._result.flow, self._result.cells)
 
     def at(self, points: ArrayLike) -> Array:
-        """A row (u, v, p) for each point (x, y); NaN outside the fluid."""
+        """A row (u, v, p) for each point (x, y), or (u, v, w, p) for each (x, y, z); NaN outside the fluid."""
         return self._result.flow.at(self._checked(points))
 
     def species_at(self, points: ArrayLike) -> dict[str, Array]:
-        """For each species, its value at each point (x, y); NaN outside the fluid."""
+        """For each species, its value at each point; NaN outside the fluid."""
         if not (species := self._result.species):
             raise InputError("this result has no species")
         return dict(zip(species.names, species.at(self._checked(points)).T, strict=True))
@@ -59,7 +59,8 @@ class Prediction:
     def _checked(self, points: ArrayLike) -> Array:
         points = np.atleast_2d(np.asarray(points, dtype=float))
         if points.ndim != 2 or points.shape[1] != self._result.flow.grid.box.dimension or not np.isfinite(points).all():
-            raise InputError("points must be finite (x, y) pairs")
+            in_plane = self._result.flow.grid.box.dimension == 2
+            raise InputError(f"points must be finite {'(x, y) pairs' if in_plane else '(x, y, z) triples'}")
         return points
 
     def save(self, path: FilePath, picture: bool = True) -> None:

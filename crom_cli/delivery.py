@@ -60,10 +60,12 @@ def save_result(result: Result, path: Path, picture: bool = True) -> list[Path]:
     ]
     if picture:
         from crom_cli.pictures.quicklook import write_quicklook, write_species_quicklook
+        from crom_cli.pictures.view import View
 
-        write_quicklook(of_flow, result.flow, (of_error, estimates) if estimates else None)
+        view = View.of(result.flow.grid, result.flow.units.cell_size, mean_velocity=result.report.mean_velocity)
+        write_quicklook(of_flow, result.flow, view, (of_error, estimates) if estimates else None)
         if result.species:
-            write_species_quicklook(of_species, result.flow, result.species)
+            write_species_quicklook(of_species, result.species, view)
     for other in {of_flow, of_error, of_species}.difference(pictures):
         other.unlink(missing_ok=True)
     return written + pictures

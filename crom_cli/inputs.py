@@ -33,7 +33,8 @@ class Inputs:
 
     def case(self, source: Path | Document | None = None) -> CaseFile:
         """By default the model's own."""
-        return load_case(source or self.workspace.model.document.section("case"), self._overrides)
+        model = self.workspace.model
+        return load_case(source or model.document.section("case"), self._overrides, model.settings.dimensions)
 
     def built(self, rom: RomFile, notes: Sequence[str] = ()) -> BuiltModel:
         settings = self.workspace.model.settings

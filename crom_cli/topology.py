@@ -10,6 +10,7 @@ import numpy as np
 from crom_cli.arrays import Array
 
 AXIS_NAMES = "xyz"
+SIMPLEX_NAMES = {2: "triangles", 3: "tetrahedra"}  # by dimension
 _SIDE_NAMES = (("left", "right"), ("bottom", "top"), ("back", "front"))  # by axis: the lower end, then the upper
 
 
@@ -120,3 +121,8 @@ SQUARE = Box.unit(2)
 def edge_keys(corners: Array, vertex_count: int) -> Array:
     """For polygons (..., corners) of vertex numbers: an undirected key for each edge, from a corner to the next."""
     return np.sort(np.stack([corners, np.roll(corners, -1, axis=-1)], axis=-1), axis=-1) @ [vertex_count, 1]
+
+
+def simplex_edges(dimension: int) -> Array:
+    """The corners at the ends of each edge of a triangle or a tetrahedron, in VTK's order: (edges, 2)."""
+    return np.array([(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)][: math.comb(dimension + 1, 2)])

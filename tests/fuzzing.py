@@ -20,9 +20,9 @@ import ezdxf
 import numpy as np
 
 from crom_cli.artifacts.description import describe
+from crom_cli.config.components import Obstacle
 from crom_cli.config.document import Document
 from crom_cli.config.load import load_case, load_model
-from crom_cli.config.model import Obstacle
 from crom_cli.config.rate_law import RateLaw
 from crom_cli.errors import GeometryError, InputError
 from crom_cli.geometry.layout import layout_of

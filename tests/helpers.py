@@ -14,9 +14,9 @@ from hypothesis import strategies
 from PIL import Image
 
 from crom_cli.cli.main import crom as crom_group
+from crom_cli.config.components import Obstacle
 from crom_cli.config.document import Document
 from crom_cli.config.load import load_case
-from crom_cli.config.model import Obstacle
 from crom_cli.errors import InputError
 from crom_cli.geometry.meshing import generate_mesh
 from crom_cli.geometry.shapes import solids_of

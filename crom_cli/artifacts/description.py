@@ -20,6 +20,7 @@ from crom_cli.records import Record, omitted
 from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.reduction.pod import missing_energy
 from crom_cli.runtime.hdf5 import TreeFile
+from crom_cli.topology import SIMPLEX_NAMES
 
 _CLASSES: tuple[type[Artifact[Any]], ...] = (
     *(ComponentCache, PlanFile, Chunk, SnapshotsFile),
@@ -43,6 +44,7 @@ class EqpFacts(Record):
 
 class ComponentFacts(Record):
     triangles: int | None = omitted()
+    tetrahedra: int | None = omitted()
     unknowns: int | None = omitted()
     pieces: int | None = omitted()
     snapshots: int | None = omitted()
@@ -124,7 +126,7 @@ def _component(artifact: Artifact[Any], name: str) -> ComponentFacts:
             points=len(rule.weights), full_points=rule.full_points, error=rule.error, tolerance=rule.tolerance
         )
     return ComponentFacts(
-        triangles=len(space.mesh) if space else None,
+        **({SIMPLEX_NAMES[space.mesh.dimension]: len(space.mesh)} if space else {}),
         unknowns=space.unknowns.size if space else None,
         pieces=space.mesh.piece_count if space else None,
         snapshots=artifact.count(name) if isinstance(artifact, HoldsSamples) else None,

@@ -28,7 +28,7 @@ from crom_cli.records import Record, omitted
 
 SAMPLED_SECTIONS = (
     *("viscosity", "density", "cell_size", "depth", "equations", "components", "mesh", "sampling"),
-    *("species", "parameters", "reactions"),
+    *("species", "parameters", "reactions", "dimensions"),
 )
 
 Key = tuple[int, int]  # a sample's series, and its number within that
@@ -89,7 +89,9 @@ class PlanRecord(StageRecord):
 def _of_a_lesson(settings: SettingsDump) -> list[object]:
     """Its states are in viscous units and it has its own numbers, so the fluid and the parameters' values are free."""
     names = [sorted(settings.get(key, ())) for key in ("species", "parameters")]
-    return [settings.get(key) for key in ("cell_size", "depth", "mesh", "reactions")] + [names * bool(names[0])]
+    return [settings.get(key) for key in ("cell_size", "depth", "mesh", "reactions", "dimensions")] + [
+        names * bool(names[0])
+    ]
 
 
 def _of_every_series(settings: SettingsDump) -> SettingsDump:
@@ -108,7 +110,7 @@ class Plan:
 
     @property
     def model(self) -> ModelSettings:
-        return ModelSettings.model_validate(self.record.settings)
+        return ModelSettings.of(self.record.settings, self.record.settings.get("dimensions", 2))
 
     def columns(self, name: str) -> Columns:
         return Columns.of(self.model, self.discretisations[name].space)

@@ -39,13 +39,13 @@ class Result:
 
     @property
     def lines(self) -> dict[str, Line]:
-        return {name: Line.model_validate(line) for name, line in self.case["lines"].items()}
+        return {name: Line.of(line, self.flow.grid.box.dimension) for name, line in self.case["lines"].items()}
 
 
 class StretchRecord(Record):
     side: str
-    first: int
-    stop: int
+    first: int | list[int]
+    stop: int | list[int]
     type: str
     name: str | None
 
@@ -74,7 +74,20 @@ class ResultFile(Artifact[ResultRecord]):
                 box,
             )
         sides = {side.name: side for side in box.sides}
-        return Grid(layout, [Stretch(**item.plain() | {"side": sides[item.side]}) for item in record.stretches], box)
+        return Grid(
+            layout,
+            [
+                Stretch(
+                    sides[item.side],
+                    tuple(np.ravel(item.first).tolist()),
+                    tuple(np.ravel(item.stop).tolist()),
+                    item.type,
+                    item.name,
+                )
+                for item in record.stretches
+            ],
+            box,
+        )
 
     def cell_count(self, name: str) -> int:
         return self.group(name).shape("coefficients")[0]
@@ -117,7 +130,16 @@ class ResultFile(Artifact[ResultRecord]):
             report=result.report,
             names=list(flow.names),
             housing=list(flow.grid.housing.values()),
-            stretches=[StretchRecord(**vars(item) | {"side": item.side.name}) for item in flow.grid.stretches],
+            stretches=[
+                StretchRecord(
+                    side=item.side.name,
+                    first=item.plain_ends[0],
+                    stop=item.plain_ends[1],
+                    type=item.type,
+                    name=item.name,
+                )
+                for item in flow.grid.stretches
+            ],
             units=flow.units,
         )
         components = {flow.names[index]: _component_tree(result, index) for index in flow.bases}

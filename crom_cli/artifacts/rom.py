@@ -17,7 +17,7 @@ from crom_cli.artifacts.mesh_groups import discretisation_tree, read_discretisat
 from crom_cli.artifacts.plan import PlanRecord
 from crom_cli.assembly.cell_interior import Splitting
 from crom_cli.config.document import Document, matching_key
-from crom_cli.config.load import ModelFile, SettingsDump, load_case
+from crom_cli.config.load import ModelFile, SettingsDump
 from crom_cli.errors import InputError
 from crom_cli.fem.footprint import Footprint
 from crom_cli.fem.rules import Rule
@@ -198,10 +198,12 @@ def _condensed_tree(component: ReducedComponent, unknowns: Unknowns) -> Tree | N
 
 def _portable(model: ModelFile) -> SettingsDump:
     """The model's settings, with its case's layout file written out, so that they need no other file."""
-    document = model.document.section("case")
-    case = dict(document.data)
+    case = dict(model.document.section("case").data)
     with suppress(InputError):  # a faulty case is reported when it is used
-        if (source := load_case(document)).settings.layout.file:
-            case[matching_key(case, "layout")] = {"rows": layout_rows(layout_of(source, model.names), model.names)}
+        if (source := model.own_case()).settings.layout.file:
+            layout = layout_of(source, model.names)
+            rows = layout_rows(layout.reshape(-1, *layout.shape[-2:])[0], model.names)  # a file's layers are alike
+            stacked = {"repeat": [1, 1, len(layout)]} if layout.ndim == 3 else {}
+            case[matching_key(case, "layout")] = {"rows": rows} | stacked
     derived = {"viscosity": None} if model.settings.dynamic_viscosity else {}
     return model.dump | derived | {"case": case or None}

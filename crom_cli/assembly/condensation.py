@@ -74,7 +74,7 @@ class Condensation:
         ]
 
     def _inverse(self) -> Inverse:
-        self.solver.factorise()
+        self.solver.refactorise()
         return self._solve
 
     def _solve(self, rhs: Array) -> Array:

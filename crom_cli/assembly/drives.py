@@ -43,14 +43,20 @@ def hydrostatic_level(problem: Problem, moments: Sequence[Array]) -> Array:
     It is the outlets' centre, or their side if they lie on one end of an axis. With no outlet it is the fluid's centre.
     """
     grid, passages = problem.grid, problem.passages
-    cells, sides, gates = np.nonzero((passages.piece >= 0) & (grid.kind == Kind.OUTFLOW)[..., None])
-    if not len(cells):
+    totals, weights, gates = (
+        np.zeros(grid.box.dimension),
+        np.zeros(grid.box.dimension),
+        list(passages.gates(grid.kind == Kind.OUTFLOW)),
+    )
+    if not gates:
         own = np.array(moments)[grid.component]
         return np.asarray((own[:, :-1] + grid.origins * own[:, -1:]).sum(axis=0) / own[:, -1].sum())
-    low, high, normals = passages.low[cells, sides, gates], passages.high[cells, sides, gates], grid.box.normals[sides]
-    centres = grid.origins[cells] + np.where(normals == 0, (low + high)[:, None] / 2, (normals > 0) * grid.box.size)
-    weights = np.where(normals.any(axis=0), normals != 0, 1) * (high - low)[:, None]
-    return np.asarray((centres * weights).sum(axis=0) / weights.sum(axis=0))
+    has_ends = np.any([side.normal for _, side, _, _ in gates], axis=0)
+    for cells, side, _, gate in gates:
+        weight = np.where(has_ends, side.normal != 0, 1) * gate.measure
+        totals += weight * grid.side_points(cells, side, np.array([gate.centre])).sum(axis=(0, 1))
+        weights += weight * len(cells)
+    return totals / weights
 
 
 def has_ports_at_two_levels(problem: Problem, weight: Array) -> bool:

@@ -1,12 +1,16 @@
-"""The modes of the velocity λ on a face's opening: Legendre polynomials on each gate, gate after gate."""
+"""The modes of the velocity λ on a face's opening: orthogonal polynomials on each gate, gate after gate."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
+from operator import truediv
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.fem.footprint import Opening, within
+from crom_cli.fem.gates import Gate
 from crom_cli.fem.rules import Rule
 
 _FEWEST = 3  # on a gate: enough for a parabola
@@ -21,29 +25,45 @@ class FaceBasis:
 
     @classmethod
     def of(cls, rule: Rule, opening: Opening, face_modes: int, pieces: int) -> "FaceBasis":
-        """A gate as long as the cell's width has `face_modes`. The count goes as the root of the length."""
+        """A gate as long as the cell's width has `face_modes` along it. The count goes as the root of the length."""
         inside = within(opening, rule.points).T
-        wanted = (
-            max(min(_FEWEST, face_modes), math.ceil(face_modes * math.sqrt(gate.high - gate.low) - 1e-6))
-            for gate in opening
-        )
-        counts = [min(count, int(points.sum()) // 2) for count, points in zip(wanted, inside, strict=True)]
-        values, projection = np.zeros((2, len(rule.weights), sum(counts)))
-        integrals, first = np.zeros((pieces, sum(counts))), 0
-        for gate, points, count in zip(opening, inside, counts, strict=True):
-            length, modes = rule.weights[points].sum(), slice(first, first + count)
-            shares = rule.weights[points, None] / length
-            values[points, modes] = _legendre(
-                (rule.points[points, 0] - gate.low) / (gate.high - gate.low), shares, count
-            )
-            projection[points, modes] = shares * values[points, modes]
-            integrals[gate.piece, first] = length
-            first += count
-        return cls(values, projection, integrals, np.array([k for count in counts for k in range(count)], dtype=int))
+        degrees = [
+            _degrees(gate, face_modes)[: points.sum() // 2] for gate, points in zip(opening, inside, strict=True)
+        ]
+        values, projection = np.zeros((2, len(rule.weights), total := sum(map(len, degrees))))
+        integrals, first = np.zeros((pieces, total)), 0
+        for gate, points, own in zip(opening, inside, degrees, strict=True):
+            if len(own):
+                measure, modes = rule.weights[points].sum(), slice(first, first + len(own))
+                shares = rule.weights[points, None] / measure
+                values[points, modes] = _legendre(
+                    (rule.points[points] - gate.low) / np.subtract(gate.high, gate.low), shares, own
+                )
+                projection[points, modes] = shares * values[points, modes]
+                integrals[gate.piece, first] = measure
+                first += len(own)
+        return cls(values, projection, integrals, np.array([sum(item) for own in degrees for item in own], dtype=int))
 
 
-def _legendre(points: Array, weights: Array, count: int) -> Array:
-    """Polynomials of rising degree at points in [0, 1], orthonormal under the weights (points, 1); the first is 1."""
-    root = np.sqrt(weights)  # Chebyshev's polynomials are a well-conditioned start
-    basis, triangle = np.linalg.qr(root * np.cos(np.outer(np.arccos(2 * points - 1), np.arange(count))))
+def mode_count(lengths: Sequence[float], face_modes: int) -> int:
+    """On a gate that fills a side of these lengths."""
+    return len(_degrees(Gate.box(np.zeros(len(lengths)), np.array(lengths), 0), face_modes))
+
+
+def _degrees(gate: Gate, face_modes: int) -> list[tuple[int, ...]]:
+    """Of each mode along each direction, in order of their sum. On a square, that sum is under `face_modes`."""
+    counts = [
+        max(min(_FEWEST, face_modes), math.ceil(face_modes * math.sqrt(high - low) - 1e-6))
+        for low, high in zip(gate.low, gate.high, strict=True)
+    ]
+    every = product(*map(range, counts))
+    return sorted((item for item in every if sum(map(truediv, item, counts)) < 1 - 1e-9), key=sum)
+
+
+def _legendre(points: Array, weights: Array, degrees: list[tuple[int, ...]]) -> Array:
+    """Polynomials at points in the unit box, orthonormal under the weights (points, 1); the first is 1."""
+    root, angles = np.sqrt(weights), np.arccos(np.clip(2 * points - 1, -1, 1))
+    basis, triangle = np.linalg.qr(
+        root * np.cos(angles[:, None] * degrees).prod(axis=-1)
+    )  # Chebyshev's are a stable start
     return basis * np.sign(np.diag(triangle)) / root

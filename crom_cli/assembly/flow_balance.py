@@ -9,7 +9,6 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.assembly.problem import Problem
 from crom_cli.config.case import Boundary
-from crom_cli.fem.rules import gauss_rule
 from crom_cli.geometry.grid import Kind
 from crom_cli.geometry.stretches import Condition, IllPosedError
 
@@ -51,15 +50,11 @@ def balanced(problem: Problem, conditions: Sequence[Condition], flow_unit: float
 def _gate_flows(problem: Problem) -> tuple[Array, Array]:
     """The prescribed flow in, and out, through each gate: (cells, sides, gates)."""
     grid, passages = problem.grid, problem.passages
-    rule, flows = gauss_rule(np.linspace(0, 1, 5), 12), np.zeros((2, *passages.piece.shape))
-    for side in grid.box.sides:
-        cells, gates = np.nonzero(
-            (passages.piece[:, side.index] >= 0) & (grid.kind[:, side.index, None] == Kind.VELOCITY)
-        )
-        low, high = (ends[cells, side.index, gates] for ends in (passages.low, passages.high))
-        along = low[:, None, None] + (high - low)[:, None, None] * rule.points
-        normal = problem.boundary_velocity(grid.side_points(cells, side, along), side) @ side.normal
-        flows[:, cells, side.index, gates] = (high - low) * (np.maximum([-normal, normal], 0) @ rule.weights)
+    flows = np.zeros((2, *passages.piece.shape))
+    for cells, side, number, gate in passages.gates(grid.kind == Kind.VELOCITY):
+        rule = gate.rule()
+        normal = problem.boundary_velocity(grid.side_points(cells, side, rule.points), side) @ side.normal
+        flows[:, cells, side.index, number] = np.maximum([-normal, normal], 0) @ rule.weights
     return flows[0], flows[1]
 
 
@@ -82,8 +77,9 @@ def _imbalance(
         fault = f"flow drawn out through {port.stretch.title} has no way in"
     if problem.regions.count > 1:
         fault += f" of the fluid in {problem.grid.describe(int(cell))}, which is cut off from the rest"
+    unit = ", per unit depth" * (problem.grid.box.dimension == 2)
     return IllPosedError(
         port.keys,
-        f"{fault}: the flow rate in is {entering:.6g}, and out {leaving:.6g}, per unit depth; "
+        f"{fault}: the flow rate in is {entering:.6g}, and out {leaving:.6g}{unit}; "
         "let that fluid reach an 'outflow' or a 'pressure', or balance the flow rates",
     )

@@ -25,7 +25,7 @@ _HELD_SHARE = 0.6  # of a correction's square, that the hot cells must hold
 _HOT_SHARE, _FEW_HOT = 0.01, 8  # they may be this share of all cells, or this many
 _MARGIN = 3  # layers of cells around them
 _WINDOW_SHARE, _SMALL_WINDOW = 0.05, 150  # likewise for the window
-_LARGEST_WINDOW = 2000
+_LARGEST_WINDOW = {2: 2000, 3: 200}  # by dimension
 _ACCURACY = 0.1  # of the last correction
 _STEPS, _STAGED_STEPS = 6, 25  # of Newton's method from where it is, and then of continuation
 _ATTEMPTS = 2
@@ -98,7 +98,9 @@ class HotSpots:
             cells = np.union1d(cells, self._grid.neighbour[cells])
             cells = cells[cells >= 0]
         size = int(self._is_inside.sum() + (is_new := ~self._is_inside[cells]).sum())
-        if is_new.mean() < 0.2 or size > min(max(_SMALL_WINDOW, _WINDOW_SHARE * self._grid.size), _LARGEST_WINDOW):
+        if is_new.mean() < 0.2 or size > min(
+            max(_SMALL_WINDOW, _WINDOW_SHARE * self._grid.size), _LARGEST_WINDOW[self._grid.box.dimension]
+        ):
             return False
         log.debug("  %d cells get Newton steps of their own, as at %s", size, self._grid.describe(int(centres[0])))
         self._is_inside[cells], share = True, self._ranks.share(self._grid.size)

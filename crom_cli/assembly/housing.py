@@ -55,13 +55,13 @@ def problem_of(model: ModelSettings, case: CaseSettings, layout: Array, footprin
 
 def _check_ports_are_wet(ports: Ports, conditions: Sequence[Condition], is_inflow_rule: bool) -> None:
     if is_inflow_rule:
-        if not any(len(ports.runs[number]) for number in ports.peaks):
+        if not any(ports.is_wet[number] for number in ports.peaks):
             raise IllPosedError(("inflow",), "every cell on the upwind sides is solid, so nothing flows in")
         return
-    for item, runs in zip(conditions, ports.runs, strict=True):
+    for item, is_wet in zip(conditions, ports.is_wet, strict=True):
         boundary = item.boundary
         is_given = boundary.type == "velocity" or boundary.pressure or boundary.name or boundary.span
-        if boundary.type in ("velocity", "outflow") and is_given and not len(runs):
+        if boundary.type in ("velocity", "outflow") and is_given and not is_wet:
             has = "a velocity" if boundary.velocity else "a pressure" if boundary.type == "outflow" else "a flow rate"
             raise IllPosedError(item.keys, f"{item.stretch.title} has {has}, but all its cells are solid along it")
 
@@ -93,7 +93,10 @@ def _check_mean_velocity(problem: Problem) -> None:
     if not len(directions):
         raise IllPosedError(keys, "no path through the fluid leads from a periodic side around to itself")
     if np.linalg.norm(wanted - wanted @ directions.T @ directions) > 1e-3 * np.linalg.norm(wanted):
-        along = directions[0] / directions[0, np.abs(directions[0]).argmax()] + 0.0
+        is_line = len(directions) == 1
+        along = directions[0] if is_line else np.cross(*directions)
+        along = (along / along[np.abs(along).argmax()]).round(9) + 0.0
+        direction = ", ".join(f"{part:.4g}" for part in along)
         raise IllPosedError(
-            keys, f"this array lets a mean flow pass only along [{', '.join(f'{part:.4g}' for part in along)}]"
+            keys, f"this array lets a mean flow pass only {'along' if is_line else 'across'} [{direction}]"
         )

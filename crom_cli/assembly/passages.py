@@ -4,13 +4,14 @@ Between two cells, the opening is the part of the face that is fluid on both han
 other side it is the cell's own wet part, on which the boundary condition holds.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from crom_cli.arrays import Array
-from crom_cli.fem.footprint import Footprint, Opening
+from crom_cli.fem.footprint import Footprint, Opening, within
+from crom_cli.fem.gates import Gate
 from crom_cli.geometry.grid import Grid
 from crom_cli.topology import Side
 
@@ -25,7 +26,7 @@ class CellType:
 
 
 class Passages:
-    """low, high, piece: (cells, sides, most gates on a side), each gate's; the piece is −1 where there is none."""
+    """piece: (cells, sides, most gates on a side), each gate's, or −1 where there is none."""
 
     def __init__(self, grid: Grid, footprints: Sequence[Footprint]) -> None:
         self.grid, self.footprints = grid, footprints
@@ -43,11 +44,11 @@ class Passages:
             ]
         self._openings = list(numbers)
 
-        table = np.tile([0.0, 0.0, -1.0], (len(numbers), max(1, *map(len, numbers)), 1))
+        pieces = np.full((len(numbers), max(1, *map(len, numbers))), -1, np.int32)
         for opening, number in numbers.items():
-            table[number, : len(opening)] = np.reshape(opening, (-1, 3))
-        self.low, self.high = table[self._opening, :, 0], table[self._opening, :, 1]
-        self.piece = table[..., 2].astype(np.int32)[self._opening]
+            pieces[number, : len(opening)] = [gate.piece for gate in opening]
+        self.piece = pieces[self._opening]
+        self._tables: dict[int, tuple[Array, Array]] = {}  # by the identity of some points: those, and `within`
 
         keys = np.column_stack([grid.component, self._opening])
         order = np.lexsort(keys.T[::-1])
@@ -61,10 +62,22 @@ class Passages:
     def opening(self, cell: int, side: Side) -> Opening:
         return self._openings[int(self._opening[cell, side.index])]
 
+    def gates(self, is_chosen: Array) -> Iterator[tuple[Array, Side, int, Gate]]:
+        """On the sides flagged in (cells, sides): cells that have the same gate, its side, and its number there."""
+        for side in self.grid.box.sides:
+            cells = np.flatnonzero(is_chosen[:, side.index])
+            openings = self._opening[cells, side.index]
+            for opening in sorted(set(openings.tolist())):
+                yield from ((cells[openings == opening], side, *item) for item in enumerate(self._openings[opening]))
+
     def in_gates(self, cells: Array, side: Side, along: Array) -> Array:
-        """Whether the points (points, 1) along a side of each cell are in each gate: (cells, points, gates)."""
-        low, high = self.low[cells, side.index, None], self.high[cells, side.index, None]
-        return np.asarray((along > low) & (along < high))
+        """Whether the points (points, d − 1) along a side of each cell are in each gate: (cells, points, gates)."""
+        if id(along) not in self._tables:
+            table = np.zeros((len(self._openings), len(along), self.piece.shape[-1]), dtype=bool)
+            for own, opening in zip(table, self._openings, strict=True):
+                own[:, : len(opening)] = within(opening, along)
+            self._tables[id(along)] = along, table
+        return np.asarray(self._tables[id(along)][1][self._opening[cells, side.index]])
 
     def is_open(self, cells: Array, side: Side, along: Array) -> Array:
         """Whether they are in any gate: (cells, points)."""

@@ -17,25 +17,33 @@ import numpy as np
 
 from crom_cli.arrays import Array, Matrix
 from crom_cli.assembly.backflow import Backflow
-from crom_cli.assembly.penalty_rows import CellRows, PenaltyRows, marks
+from crom_cli.assembly.penalty_rows import CellRows, PenaltyRows, direct_solver, marks
 from crom_cli.assembly.penalty_terms import anchoring, cell_loads, side_blocks, sorted_csr
 from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.solution import PRESSURE_WEIGHT, Share, States
 from crom_cli.fem.footprint import weights_within
+from crom_cli.geometry.grid import Kind
 from crom_cli.physics.flow.component import Component
 from crom_cli.physics.flow.fields import velocity_of
 from crom_cli.solvers.newton import Inversion
 from crom_cli.solvers.ranks import Ranks
+from crom_cli.solvers.saddle_point import Fields, SaddlePointSolver
 
 PENALTY_FACTOR = 1.0
 _BATCH = 16  # cells whose Jacobians are held at once
 
 
 class PenaltySystem:
-    inversion = Inversion.EXACT
-
-    def __init__(self, problem: Problem, components: Sequence[Component], ranks: Ranks, single: bool) -> None:
-        self.problem, self.components, self.ranks = problem, components, ranks
+    def __init__(
+        self,
+        problem: Problem,
+        components: Sequence[Component],
+        ranks: Ranks,
+        single: bool,
+        inversion: Inversion = Inversion.EXACT,
+    ) -> None:
+        """Full-order components may have `Inversion.KRYLOV`."""
+        self.problem, self.components, self.ranks, self.inversion = problem, components, ranks, inversion
         grid = problem.grid
         own = np.arange(grid.size)[ranks.share(grid.size)]
         groups = ((index, own[grid.component[own] == index]) for index in grid.groups)
@@ -46,14 +54,26 @@ class PenaltySystem:
             for start in range(0, len(cells), _BATCH)
         ]
         self._backflow = [Backflow(problem, component, cells) for component, cells in self._batches]
-        sizes, is_reduced = (
-            [components[index].size for index in grid.component],
-            isinstance(components[0].linear, np.ndarray),
+        sizes = [components[index].size for index in grid.component]
+        direct = direct_solver(
+            set(sizes), grid.box.dimension, isinstance(components[0].linear, np.ndarray), ranks, single
         )
-        self._rows = PenaltyRows(sizes, self._cell_rows, ranks, single, is_reduced)
+        self._rows = PenaltyRows(
+            sizes, self._cell_rows, ranks, direct if inversion is Inversion.EXACT else self._iterative
+        )
         self.unknowns, self.solver, self.close = self._rows.unknowns, self._rows.solver, self._rows.close
         self._load = self._assemble_load()
         self.weights = self._packed({index: _weights(components[index]) for index in self._groups})
+
+    def _iterative(self, rows: Matrix) -> SaddlePointSolver:
+        """A slip wall holds one direction alone, which then needs a matrix of its own."""
+        grid, size = self.problem.grid, self.problem.grid.box.dimension
+        parts = [self.components[index].unknowns for index in grid.component[self.ranks.share(grid.size)]]
+        axis = np.concatenate([[], *(own.state(np.arange(own.velocity_size) % size, pressure=-1) for own in parts)])
+        slipping = sorted({side.axis for side in grid.box.sides if Kind.SLIP in grid.kind[:, side.index]})
+        alike = filter(None, [sorted(set(range(size)).difference(slipping)), *([one] for one in slipping)])
+        directions = [np.array([np.flatnonzero(axis == one) for one in axes]) for axes in alike]
+        return SaddlePointSolver(rows, self.ranks, Fields(directions, np.flatnonzero(axis < 0)))
 
     def _cell_rows(self, cell: int) -> CellRows:
         component = self.components[self.problem.grid.component[cell]]

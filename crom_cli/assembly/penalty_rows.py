@@ -4,6 +4,7 @@ A state x holds the cells' states, one after another. Each rank has its own cell
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from scipy import sparse
 from crom_cli.arrays import Array, Matrix
 from crom_cli.solvers.failures import check_indices
 from crom_cli.solvers.halo import with_local_columns
-from crom_cli.solvers.mumps import RowSolver
+from crom_cli.solvers.mumps import RowSolver, mesh_ordering
 from crom_cli.solvers.ranks import Ranks
+from crom_cli.solvers.saddle_point import SaddlePointSolver
 
 
 class CellRows(NamedTuple):
@@ -31,15 +33,19 @@ def marks(rows: Array, columns: Array, size: int) -> Matrix:
 
 class PenaltyRows:
     def __init__(
-        self, sizes: Sequence[int], rows_of: Callable[[int], CellRows], ranks: Ranks, single: bool, is_reduced: bool
+        self,
+        sizes: Sequence[int],
+        rows_of: Callable[[int], CellRows],
+        ranks: Ranks,
+        solver_for: Callable[[Matrix], RowSolver | SaddlePointSolver],
     ) -> None:
-        """`sizes` are those of all cells' states."""
+        """`sizes` are those of all cells' states. `solver_for` takes this rank's rows of L."""
         self._starts, self._cells = np.cumsum([0, *sizes]), ranks.share(len(sizes))
         self._rows = slice(*self._starts[[self._cells.start, self._cells.stop]])
         self.unknowns, self.size = int(self._starts[-1]), int(self._rows.stop - self._rows.start)
         self._linear, self._marked = self._assemble(rows_of)
         self._local_linear, self._halo = with_local_columns(self._linear, self._rows, ranks)
-        self.solver = RowSolver(self._linear, ranks, single, *_elimination_order(set(sizes), is_reduced))
+        self.solver = solver_for(self._linear)
 
     def _assemble(self, rows_of: Callable[[int], CellRows]) -> tuple[Matrix, dict[int, Array]]:
         """This rank's rows of L, with room for ∂n/∂x; and for each cell, where in L's data its part of that goes."""
@@ -88,13 +94,16 @@ class PenaltyRows:
         return self.solver.solve
 
 
-def _elimination_order(sizes: set[int], is_reduced: bool) -> tuple[str, int]:
-    """The ordering and block size for MUMPS.
+def direct_solver(
+    sizes: set[int], dimension: int, is_reduced: bool, ranks: Ranks, single: bool
+) -> Callable[[Matrix], RowSolver]:
+    """With the ordering and block size that suit cells of these sizes.
 
     Minimum degree takes a reduced cell's pressures first, meets zero pivots, and does four times
     the work. Ordering whole cells avoids that, and when their sizes differ, so does
     the dissection that MUMPS chooses for a large matrix.
     """
-    if not is_reduced:
-        return "amf", 1
-    return ("amd", min(sizes)) if len(sizes) == 1 else ("auto", 1)
+    ordering, block_size = mesh_ordering(dimension), 1
+    if is_reduced:
+        ordering, block_size = ("amd", min(sizes)) if len(sizes) == 1 else ("auto", 1)
+    return partial(RowSolver, ranks=ranks, single=single, ordering=ordering, block_size=block_size)

@@ -10,19 +10,21 @@ from crom_cli.geometry.stretches import Condition, IllPosedError
 from crom_cli.physics.flow.units import Units
 from crom_cli.topology import Side
 
-_PARABOLA_MEAN = 2 / 3  # of its peak
-
 
 class Ports:
     """pressures: (stretches,), above the datum. peaks: the velocity U (d,) on each stretch that prescribes one."""
 
     def __init__(self, passages: Passages, conditions: Sequence[Condition], units: Units) -> None:
         self._grid, self._conditions, self._units = passages.grid, conditions, units
-        self.runs = [_wet_runs(passages, number) for number in range(len(conditions))]
-        self.peaks = {
-            number: self._peak(item, self.runs[number])
+        self._gates = [list(passages.gates(self._grid.stretch == number)) for number in range(len(conditions))]
+        self.is_wet = list(map(bool, self._gates))
+        self._runs = {
+            number: self._curved_runs(number)
             for number, item in enumerate(conditions)
-            if item.boundary.type == "velocity"
+            if item.boundary.profile == "parabolic" and self.is_wet[number]
+        }
+        self.peaks = {
+            number: self._peak(number) for number, item in enumerate(conditions) if item.boundary.type == "velocity"
         }
         self.pressures = np.array(
             [
@@ -33,52 +35,64 @@ class Ports:
             ]
         )
 
-    def _peak(self, condition: Condition, runs: Array) -> Array:
-        """A flow rate Q gives U = −Q n over the wet length, and 3/2 of that for a parabola."""
-        boundary, units = condition.boundary, self._units
+    def _peak(self, number: int) -> Array:
+        """A flow rate Q gives U = −Q n over the integral of the profile on the wet part."""
+        condition, units = self._conditions[number], self._units
+        boundary, depth = condition.boundary, 1.0 if self._grid.box.dimension == 3 else units.depth
         if boundary.velocity:
             return np.array(boundary.velocity) / units.velocity
-        rate = boundary.flow_rate or 0.0
+        rate, size = boundary.flow_rate or 0.0, 0.0
         if boundary.volume_rate is not None:
-            if not units.depth:
+            if not depth:
                 fault = f"{condition.stretch.title} needs the model's 'depth'; or give a 'flow_rate' per unit depth"
                 raise IllPosedError((*condition.keys, "volume_rate"), fault)
-            rate = boundary.volume_rate / units.depth
-        width = np.diff(runs).sum() * (_PARABOLA_MEAN if boundary.profile == "parabolic" else 1)
-        return -rate / units.flow_rate / (width or np.inf) * condition.stretch.side.normal
+            rate = boundary.volume_rate / depth
+        for cells, side, _, gate in self._gates[number]:
+            if number in self._runs:
+                rule = gate.rule()
+                size += (self._profile(number, self._grid.side_points(cells, side, rule.points)) @ rule.weights).sum()
+            else:
+                size += len(cells) * gate.measure
+        return -rate / units.flow_rate / (size or np.inf) * condition.stretch.side.normal
+
+    def _curved_runs(self, number: int) -> dict[int, Array]:
+        """For each axis along which the profile is a parabola, the ends of each unbroken run of fluid: (runs, 2).
+
+        On a plane side, it is flat where the fluid reaches from one periodic or slip side to the other.
+        """
+        grid, runs, tangents = self._grid, {}, self._conditions[number].stretch.side.tangents
+        for along, axis in enumerate(tangents):
+            ends = [
+                grid.origins[cells, axis, None] + [gate.low[along], gate.high[along]]
+                for cells, _, _, gate in self._gates[number]
+            ]
+            low, high = np.sort(np.concatenate(ends), axis=0).T
+            apart = low[1:] - high[:-1] > 1e-8
+            own = np.column_stack([low[np.r_[True, apart]], high[np.r_[apart, True]]])
+            is_free = all(grid.housing[grid.box.side(axis, upper)] in ("periodic", "slip") for upper in (False, True))
+            if not (len(tangents) > 1 and is_free and np.diff(own).sum() > grid.extent[axis] - 1e-8):
+                runs[axis] = own
+        return runs
+
+    def _profile(self, number: int, points: Array) -> Array:
+        """The product of 4s(1 − s) along those axes, with s from 0 to 1 across a run: (...) for points (..., d)."""
+        factors = np.ones(points.shape[:-1])
+        for axis, runs in self._runs.get(number, {}).items():
+            along = points[..., axis]
+            start, end = np.moveaxis(runs[np.searchsorted(runs[:, 0], along, side="right") - 1], -1, 0)
+            factors *= 4 * (along - start) * (end - along) / (end - start) ** 2
+        return factors
 
     def velocity_at(self, points: Array, side: Side) -> Array:
-        """g(x) = (U + a sin 2π(k·x + θ)) × 4s(1 − s) at points (..., d) of a side.
-
-        Only a parabolic profile has the last factor, where s goes from 0 to 1 across each unbroken run of fluid.
-        """
-        (axis,), velocities = side.tangents, np.zeros(points.shape)
-        places = points[..., axis] / self._grid.box.size[axis]
+        """g(x) = (U + a sin 2π(k·x + θ)) × the profile, at points (..., d) of a side."""
+        velocities, places = np.zeros(points.shape), points / self._grid.box.size
         for number, peak in self.peaks.items():
-            stretch, boundary, runs = (
-                self._conditions[number].stretch,
-                self._conditions[number].boundary,
-                self.runs[number],
-            )
-            if stretch.side == side and len(runs):
-                here = (places >= stretch.first) & (places < stretch.stop)
+            stretch, boundary = self._conditions[number].stretch, self._conditions[number].boundary
+            if stretch.side == side and self.is_wet[number]:
+                here = stretch.holds(places)
                 velocity = np.broadcast_to(peak, points[here].shape)
                 if wave := boundary.perturbation:
                     cycles = self._units.cell_size * points[here] @ np.transpose(wave.wavenumber) + wave.phase
                     velocity = velocity + np.array(wave.amplitude) / self._units.velocity * np.sin(2 * np.pi * cycles)
-                if boundary.profile == "parabolic":
-                    along = points[here][:, axis]
-                    start, end = runs[np.searchsorted(runs[:, 0], along, side="right") - 1].T
-                    velocity = velocity * (4 * (along - start) * (end - along) / (end - start) ** 2)[:, None]
-                velocities[here] = velocity
+                velocities[here] = velocity * self._profile(number, points[here])[:, None]
         return velocities
-
-
-def _wet_runs(passages: Passages, number: int) -> Array:
-    """The start and the end of each unbroken run of fluid on a stretch, along its side: (runs, 2)."""
-    grid, side = passages.grid, passages.grid.stretches[number].side
-    (axis,), cells = side.tangents, np.flatnonzero(grid.stretch[:, side.index] == number)
-    origins, is_gate = grid.places[cells, axis, None] * grid.box.size[axis], passages.piece[cells, side.index] >= 0
-    low, high = ((origins + ends[cells, side.index])[is_gate] for ends in (passages.low, passages.high))
-    apart = low[1:] - high[:-1] > 1e-8
-    return np.column_stack([np.r_[low[:1], low[1:][apart]], np.r_[high[:-1][apart], high[-1:]]])

@@ -42,7 +42,9 @@ def prediction_options(function: Any) -> Any:
         click.option("--estimate", is_flag=True, help="Estimate the error, from the full-order equations."),
         click.option("--compare", is_flag=True, help="Measure the error against the full-order model."),
         click.option(
-            "--linear-solver", type=click.Choice(["auto", "direct", "two-level"]), help="[default: the model's]"
+            "--linear-solver",
+            type=click.Choice(["auto", "direct", "two-level", "iterative"]),
+            help="[default: the model's]",
         ),
         click.option("--advection", type=click.Choice(["tensor", "eqp"]), help="[default: the model's]"),
         click.option("--coupling", type=click.Choice(["penalty", "condensed"]), help="[default: the model's]"),

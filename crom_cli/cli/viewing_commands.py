@@ -31,7 +31,9 @@ PICTURES = (
 )
 
 source_argument = click.argument("source", type=PATH)
-window_option = click.option("--window", metavar="X0:X1,Y0:Y1", help="Only these cells, counted from the bottom left.")
+window_option = click.option(
+    "--window", metavar="X0:X1,Y0:Y1[,Z0:Z1]", help="Only these cells, counted from the bottom left at the back."
+)
 
 
 @command("crom plot configs/cooler.yaml layout\ncrom plot runs/demo/prediction.h5 streamlines --window 0:4,0:4")
@@ -42,6 +44,7 @@ window_option = click.option("--window", metavar="X0:X1,Y0:Y1", help="Only these
     "-o", "--output", type=PATH, help="A .png, .pdf, .svg or .jpg file.  [default: <WHAT>.png beside the artifacts]"
 )
 @window_option
+@click.option("--slice", "plane", metavar="AXIS[=PLACE]", help="In three dimensions, the plane to draw, such as z=0.5.")
 @workdir_option
 def plot(
     source: Path,
@@ -49,6 +52,7 @@ def plot(
     case: Path | None,
     output: Path | None,
     window: str | None,
+    plane: str | None,
     workdir: Path | None,
     overrides: "list[Override]",
 ) -> None:
@@ -61,26 +65,27 @@ def plot(
     """
     from crom_cli.artifacts.description import open_artifact
     from crom_cli.inputs import resolve_built, resolve_model
-    from crom_cli.pictures.catalogue import artifact_picture, default_picture, layout_picture, model_picture
+    from crom_cli.pictures.catalogue import Part, artifact_picture, default_picture, layout_picture, model_picture
     from crom_cli.pictures.style import save_figure
     from crom_cli.runtime.hdf5 import is_hdf5
 
+    part = Part(window, plane)
     if is_hdf5(source):
         with open_artifact(source) as artifact:
             what = what or ("layout" if case else default_picture(artifact))
             if what == "layout" and artifact.file.kind == "rom":
                 inputs, built = resolve_built(source, overrides, workdir)
-                figure = layout_picture(inputs.workspace, inputs.case(case), window, built.rom)
+                figure = layout_picture(inputs.workspace, inputs.case(case), part, built.rom)
             else:
-                figure = artifact_picture(artifact, what, window)
+                figure = artifact_picture(artifact, what, part)
         default = source.with_name(f"{source.stem}-{what}.png")
     else:
         inputs, what = resolve_model(source, overrides, workdir), what or ("layout" if case else "mesh")
         workspace, default = inputs.workspace, inputs.workspace.folder / f"{what}.png"
         figure = (
-            layout_picture(workspace, inputs.case(case), window)
+            layout_picture(workspace, inputs.case(case), part)
             if what == "layout"
-            else model_picture(workspace, what, window)
+            else model_picture(workspace, what, part)
         )
     save_figure(figure, output or default)
     click.echo(output or default)

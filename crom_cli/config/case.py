@@ -1,11 +1,14 @@
 """The case file: one array, its housing, and what to report."""
 
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
 from crom_cli.config import limits
 from crom_cli.config.schema import (
+    ByAxis,
+    Ends,
     Keyword,
     Many,
     NonNegative,
@@ -18,11 +21,12 @@ from crom_cli.config.schema import (
     Vector,
     WhenGiven,
     Whole,
+    dimension_of,
     invalid,
 )
 from crom_cli.config.species import ObstacleConditions, Parameters, SpeciesTable, Values
 from crom_cli.records import omitted
-from crom_cli.topology import SQUARE, Side
+from crom_cli.topology import Box, Side
 
 SOLID = "."
 ALTERNATIVE_KEYS = (("inflow", "boundaries"), ("viscosity", "dynamic_viscosity"), ("body_force", "mean_velocity"))
@@ -32,7 +36,7 @@ Extent = Annotated[Whole, Field(ge=1, le=limits.ARRAY_SIDE)]
 
 
 class RandomLayout(Section):
-    size: Annotated[tuple[Extent, Extent], Pair]
+    size: Annotated[tuple[Extent, ...], ByAxis]
     seed: Whole = 0
     weights: dict[str, NonNegative] | None = None
 
@@ -52,12 +56,19 @@ class LayoutSettings(Section):
     rows: Rows | None = None
     file: str | None = None
     random: RandomLayout | None = None
-    repeat: Annotated[tuple[Extent, Extent], Pair] = omitted((1, 1))
+    repeat: Annotated[tuple[Extent, ...], ByAxis] = omitted((1, 1))
+    layers: Annotated[list[Rows] | None, WhenGiven] = omitted()
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if sum(source is not None for source in (self.rows, self.file, self.random)) != 1:
-            raise ValueError("give exactly one of 'rows', 'file' and 'random'")
+    def _one_source(self, known: ValidationInfo) -> Self:
+        self.fill_in(repeat=(1,) * (dimension := dimension_of(known)))
+        if self.layers is not None and dimension == 2:
+            raise invalid(
+                ("layers",), "a plane array has 'rows'; for three dimensions, add 'dimensions: 3' to the model"
+            )
+        if sum(source is not None for source in (self.rows, self.file, self.random, self.layers)) != 1:
+            layers = "'layers', " * (dimension == 3)
+            raise ValueError(f"give exactly one of {layers}'rows', 'file' and 'random'")
         return self
 
 
@@ -65,8 +76,13 @@ class Perturbation(Section):
     """Adds amplitude[i] sin 2π(wavenumber[i]·x + phase[i]) to velocity component i."""
 
     amplitude: Vector
-    wavenumber: Annotated[tuple[Vector, Vector], Pair]
+    wavenumber: Annotated[tuple[Vector, ...], ByAxis]
     phase: Vector = (0.0, 0.0)
+
+    @model_validator(mode="after")
+    def _with_phase(self) -> Self:
+        self.fill_in(phase=(0.0,) * len(self.amplitude))
+        return self
 
 
 class Inflow(Section):
@@ -81,6 +97,24 @@ class Inflow(Section):
         return [Boundary.model_construct(type="outflow")]
 
 
+def _span(value: Any, known: ValidationInfo) -> Any:
+    """A plane side may have ends along each of its two axes."""
+    is_nested = (
+        dimension_of(known) == 3
+        and isinstance(value, list | tuple)
+        and any(isinstance(item, list | tuple) for item in value)
+    )
+    return _adapter(is_nested).validate_python(value)
+
+
+@cache
+def _adapter(is_nested: bool) -> TypeAdapter[Any]:
+    return TypeAdapter(Annotated[tuple[Ends, Ends], Pair] if is_nested else Ends, config=Section.model_config)
+
+
+Span = Annotated[tuple[Any, Any], BeforeValidator(_span)]
+
+
 class Boundary(Section):
     """The condition on a side, or on a span of it. An `outflow` may have a pressure, and `velocity` may be a rate."""
 
@@ -92,12 +126,17 @@ class Boundary(Section):
     volume_rate: Number | None = omitted()
     pressure: Number | None = omitted()
     name: Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH)] | None = omitted()
-    span: Vector | None = omitted()
+    span: Span | None = omitted()
     species: Values | None = omitted()
 
     @classmethod
     def expand_shorthand(cls, value: Any) -> Any:
         return {"type": value} if isinstance(value, str) else value
+
+    @property
+    def spans(self) -> list[tuple[float, float]]:
+        """Along the side's first axes. Along the others it covers the side."""
+        return [] if self.span is None else list(self.span) if isinstance(self.span[0], tuple) else [self.span]
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -138,6 +177,8 @@ class Boundaries(Section):
     right: SideConditions | None = None
     bottom: SideConditions | None = None
     top: SideConditions | None = None
+    back: SideConditions | None = omitted()
+    front: SideConditions | None = omitted()
 
     @classmethod
     def expand_shorthand(cls, value: Any) -> Any:
@@ -145,8 +186,12 @@ class Boundaries(Section):
         return {key: {} if side is None else side for key, side in value.items()} if isinstance(value, dict) else value
 
     @model_validator(mode="after")
-    def _periodic_in_pairs(self) -> Self:
-        for side in SQUARE.sides:
+    def _periodic_in_pairs(self, known: ValidationInfo) -> Self:
+        for side in Box.unit(3).sides:
+            if side.axis >= dimension_of(known) and self._given(side):
+                raise invalid(
+                    (side.name,), "a plane array has no such side; for that, add 'dimensions: 3' to the model"
+                )
             if _is_periodic(self.on(side)) and not _is_periodic(self.on(side.opposite)):
                 raise invalid((side.opposite.name,), f"must be periodic too, because '{side.name}' is")
         return self
@@ -188,7 +233,8 @@ class CaseSettings(Section):
     obstacles: Annotated[ObstacleConditions | None, WhenGiven] = omitted()
 
     @model_validator(mode="after")
-    def _one_housing(self) -> Self:
+    def _one_housing(self, known: ValidationInfo) -> Self:
+        self.fill_in(body_force=(0.0,) * dimension_of(known))
         for alternatives in ALTERNATIVE_KEYS:
             self.at_most_one_of(*alternatives)
         if not self.inflow and not self.boundaries:
@@ -207,4 +253,4 @@ class CaseSettings(Section):
     def housing(self) -> dict[Side, list[Boundary]]:
         rule = self.inflow or self.boundaries
         assert rule
-        return {side: rule.on(side) for side in SQUARE.sides}
+        return {side: rule.on(side) for side in Box.unit(len(self.body_force)).sides}

@@ -11,6 +11,9 @@ DRAWING_CURVES = 10_000  # counted with blocks and references expanded
 DRAWING_DEPTH = 50
 DRAWING_POINTS = 1_000_000  # with its curves flattened
 TABLE_POINTS = 100_000
+MESH_TETRAHEDRA = 60_000
+ORDER_IN_SPACE = 3
+
 CELL_ASPECT = 20
 PORTS = 1000  # on a side
 ARRAY_SIDE = 4096

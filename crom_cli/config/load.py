@@ -30,13 +30,16 @@ class ModelFile:
     def names(self) -> list[str]:
         return self.settings.names
 
+    def own_case(self) -> "CaseFile":
+        return load_case(self.document.section("case"), dimension=self.settings.dimensions)
+
     @property
     def has_sampling(self) -> bool:
         return "sampling" in self.settings.model_fields_set
 
     @cached_property
     def dump(self) -> SettingsDump:
-        """All that the artifacts can depend on. A mesh or an outline counts by its file's content."""
+        """All that the artifacts can depend on. A mesh or a shape's file counts by its file's content."""
         components = {name: self._geometry(name) for name in self.names}
         return self.settings.model_dump(mode="json") | {"components": components}
 
@@ -72,9 +75,9 @@ class ModelFile:
             geometry["mesh"] = self._digest(("components", name, "mesh"), component.mesh, limits.MESH_BYTES)
             geometry["mesh"] += "" if self._is_all_fluid(name) else ", by its groups"
         for keys, obstacle in component.all_obstacles().items():
-            if obstacle.outline:
-                digest = self._digest(("components", name, *keys, "outline"), obstacle.outline, limits.DRAWING_BYTES)
-                (geometry["obstacles"][keys[-1]] if keys else geometry)["outline"] = digest
+            for key in (key for key in ("outline", "step") if getattr(obstacle, key)):
+                digest = self._digest(("components", name, *keys, key), getattr(obstacle, key), limits.DRAWING_BYTES)
+                (geometry["obstacles"][keys[-1]] if keys else geometry)[key] = digest
         return geometry
 
     def _is_all_fluid(self, name: str) -> bool:
@@ -102,14 +105,22 @@ def load_model(source: Path | Document, overrides: Iterable[Override] = ()) -> M
     if matching_key(document.data, "layout") in document.data:
         raise document.error(("layout",), "belongs in a case; give the model file first, then the case file")
     document = overridden_model(document, overrides)
-    return ModelFile(validated(ModelSettings, document), document)
+    return ModelFile(validated(ModelSettings, document, _dimension(document)), document)
 
 
-def load_case(source: Path | Document, overrides: Iterable[Override] = ()) -> CaseFile:
+def _dimension(model: Document) -> int:
+    """Every vector's length depends on it, so it is read first."""
+    given = model.data.get(matching_key(model.data, "dimensions"))
+    if (text := str(given or 2).strip().removesuffix(".0")) not in ("2", "3"):
+        raise model.error(("dimensions",), f"must be 2 or 3, but is {given!r:.60}")
+    return int(text)
+
+
+def load_case(source: Path | Document, overrides: Iterable[Override] = (), dimension: int = 2) -> CaseFile:
     document = overridden_case(read_document(source) if isinstance(source, Path) else source, overrides)
     if not document.data:
         raise InputError(f"{document.name} has no 'case:' section; name a case file after it")
     for key in sorted(ModelSettings.model_fields.keys() - CaseSettings.model_fields.keys()):
         if matching_key(document.data, key) in document.data:
             raise document.error((key,), "unknown key in a case; it belongs at the top level of the model file")
-    return CaseFile(validated(CaseSettings, document), document)
+    return CaseFile(validated(CaseSettings, document, dimension), document)

@@ -2,12 +2,13 @@
 
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from crom_cli.config import limits
 from crom_cli.config.case import SOLID, Equations, Rows
-from crom_cli.config.document import KeyPath
+from crom_cli.config.components import ComponentSettings, ElementSize, SideEdges
 from crom_cli.config.schema import (
+    ByAxis,
     Keyword,
     Many,
     NonNegative,
@@ -20,9 +21,9 @@ from crom_cli.config.schema import (
     Scale,
     Section,
     Share,
-    Vector,
     WhenGiven,
     Whole,
+    dimension_of,
     invalid,
     ordered,
     with_defaults,
@@ -37,83 +38,8 @@ PAPER_REYNOLDS = 25.0
 SPREAD = 2.0  # the factor, up and down, by which training varies each diffusivity and each rate
 
 Coupling = Annotated[Literal["penalty", "condensed"], Keyword]
-LinearSolver = Annotated[Literal["auto", "direct", "two-level"], Keyword]
+LinearSolver = Annotated[Literal["auto", "direct", "two-level", "iterative"], Keyword]
 AdvectionMethod = Annotated[Literal["tensor", "eqp"], Keyword]
-SideEdges = Annotated[Whole, Field(ge=2, le=200)]
-ElementSize = Annotated[Number, Field(ge=0.0005, le=0.5)]
-
-
-_SHAPE_KEYS = {"polygon": "points", "ellipse": "radii", "rectangle": "size"}  # the key that each of these needs
-
-
-class Obstacle(Section):
-    shape: (
-        Annotated[Literal["circle", "ellipse", "rectangle", "triangle", "square", "star", "polygon"], Keyword] | None
-    ) = None
-    center: Vector | None = None
-    radius: Positive | None = None
-    rotate: Number = 0.0
-    points: Annotated[list[Vector], Field(min_length=3, max_length=limits.POLYGON_POINTS)] | None = None
-    radii: Annotated[tuple[Positive, Positive], Pair] | None = None
-    size: Annotated[tuple[Positive, Positive], Pair] | None = None
-    outline: str | None = None
-    scale: Positive | None = None
-    keep_position: bool = False
-
-    @property
-    def is_given(self) -> bool:
-        return bool(self.shape or self.outline)
-
-    @field_validator("size", "radii", mode="before")
-    @classmethod
-    def _not_for_a_radius(cls, value: Any, known: ValidationInfo) -> Any:
-        if (shape := known.data.get("shape")) and shape not in _SHAPE_KEYS:
-            raise ValueError(f"a {shape} takes a 'radius'; 'size' is a rectangle's, and 'radii' an ellipse's")
-        return value
-
-    @model_validator(mode="after")
-    def _fits_its_shape(self) -> Self:
-        self.at_most_one_of("shape", "outline")
-        self.at_most_one_of("radius", "radii", "size", "scale")
-        if not self.is_given and (self.center or self.radius or self.rotate or self.points):
-            raise ValueError("add a 'shape' or an 'outline' for these settings to apply to")
-        for shape, key in _SHAPE_KEYS.items():
-            if (self.shape == shape) != (getattr(self, key) is not None):
-                raise ValueError(f"'shape: {shape}' and '{key}' go together")
-        if (self.scale or self.keep_position) and not self.outline:
-            raise ValueError("'scale' and 'keep_position' apply to an 'outline'")
-        if self.keep_position and (self.center or self.radius):
-            raise invalid(("keep_position",), "leaves no choice of 'center' or 'radius'; give a 'scale'")
-        return self
-
-
-GroupNames = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value)]
-
-
-class ComponentSettings(Obstacle):
-    obstacles: Annotated[list[Obstacle], Field(max_length=limits.OBSTACLES)] = []
-    wrap: bool = False
-    mesh: str | None = None
-    fluid: Annotated[GroupNames, Field(min_length=1)] | None = None
-    walls: GroupNames | None = None
-    side_edges: SideEdges | None = None
-    obstacle_size: ElementSize | None = None
-
-    @model_validator(mode="after")
-    def _one_geometry(self) -> Self:
-        if self.mesh and (self.is_given or self.obstacles or self.wrap or self.side_edges or self.obstacle_size):
-            raise invalid(("mesh",), "a mesh file is the whole component; remove the other keys")
-        if not self.mesh and (self.fluid or self.walls is not None):
-            raise ValueError("'fluid' and 'walls' name the physical groups of a 'mesh' file; add one, or remove them")
-        for index, obstacle in enumerate(self.obstacles):
-            if not obstacle.is_given:
-                raise invalid(("obstacles", index), "give this obstacle a 'shape' or an 'outline'")
-        return self
-
-    def all_obstacles(self) -> dict[KeyPath, Obstacle]:
-        """By the keys that lead to each, from the component."""
-        listed: dict[KeyPath, Obstacle] = {("obstacles", index): item for index, item in enumerate(self.obstacles)}
-        return {(): self, **listed} if self.is_given else listed
 
 
 class MeshSettings(Section):
@@ -122,11 +48,11 @@ class MeshSettings(Section):
     order: Annotated[Whole, Field(ge=2, le=4)] = 2
 
 
-def _velocity_ranges(value: Any) -> Any:
+def _velocity_ranges(value: Any, known: ValidationInfo) -> Any:
     if isinstance(value, str | int | float):
         value = [f"-{value}", value]
     if isinstance(value, list | tuple) and value and not isinstance(value[0], list | tuple):
-        return [value, value]
+        return [value] * dimension_of(known)
     return value
 
 
@@ -135,9 +61,9 @@ SampleExtent = Annotated[Whole, Field(ge=1, le=limits.SAMPLE_ARRAY_SIDE)]
 
 class SamplingSettings(Section):
     samples: Annotated[Whole, Field(ge=1, le=limits.SAMPLES)] = 2000
-    array: Annotated[tuple[SampleExtent, SampleExtent], Pair] = (2, 2)
+    array: Annotated[tuple[SampleExtent, ...], ByAxis] = (2, 2)
     seed: Whole = 0
-    inflow: Annotated[tuple[Range, Range], Pair, BeforeValidator(_velocity_ranges)] | None = None
+    inflow: Annotated[tuple[Range, ...], ByAxis, BeforeValidator(_velocity_ranges)] | None = None
     perturbation: Share = 0.1
     wavenumber: NonNegative = 0.5
     viscosity: Annotated[tuple[Scale, Scale], Pair, AfterValidator(ordered)] | None = None
@@ -229,18 +155,19 @@ def _standard_components() -> dict[str, ComponentSettings]:
     return {"empty": ComponentSettings()} | {name: ComponentSettings.model_validate({"shape": name}) for name in shapes}
 
 
-def _width_and_height(size: tuple[float, float]) -> float | tuple[float, float]:
+def _width_and_height(size: tuple[float, ...]) -> float | tuple[float, ...]:
     if max(size) > limits.CELL_ASPECT * min(size):
         raise ValueError(f"one side is more than the limit of {limits.CELL_ASPECT} times the other; use more cells")
-    return size[0] if size[0] == size[1] else size
+    return size[0] if min(size) == max(size) else size
 
 
 CellSize = Annotated[
-    Annotated[Scale, One] | Annotated[tuple[Scale, Scale], Pair, AfterValidator(_width_and_height), Many], OneOrMany
+    Annotated[Scale, One] | Annotated[tuple[Scale, ...], ByAxis, AfterValidator(_width_and_height), Many], OneOrMany
 ]
 
 
 class ModelSettings(Section):
+    dimensions: Whole = omitted(2)
     viscosity: Scale = 0.04  # kinematic; it follows `dynamic_viscosity` if that is given
     dynamic_viscosity: Scale | None = omitted()
     density: Scale | None = omitted()
@@ -265,6 +192,23 @@ class ModelSettings(Section):
         self.at_most_one_of("viscosity", "dynamic_viscosity")
         if self.dynamic_viscosity:
             self.viscosity = self.dynamic_viscosity / (self.density or 1)
+        return self
+
+    @model_validator(mode="after")
+    def _in_space(self) -> Self:
+        """A sample is dear there, and a cube has 48 symmetries to make up for that."""
+        if self.dimensions == 2:
+            return self
+        if self.depth:
+            raise invalid(("depth",), "stands for two plates beside a plane array; in three dimensions they are walls")
+        if self.mesh.order > limits.ORDER_IN_SPACE:
+            raise invalid(("mesh", "order"), f"is at most {limits.ORDER_IN_SPACE} in three dimensions")
+        self.fill_in(components={"empty": ComponentSettings(), "sphere": ComponentSettings.of({"shape": "sphere"}, 3)})
+        self.mesh.fill_in(side_edges=4, obstacle_size=0.15)
+        self.sampling.fill_in(samples=32, array=(2, 2, 2))
+        self.basis.fill_in(inner_product="energy", normalize=True, symmetry=True, reserve=0)
+        self.basis.fill_in(velocity=200, pressure=60, species=100 if self.species else None)
+        self.solver.fill_in(face_modes=6)
         return self
 
     @model_validator(mode="after")
@@ -300,7 +244,7 @@ class ModelSettings(Section):
 
     @property
     def cell_lengths(self) -> tuple[float, ...]:
-        return self.cell_size if isinstance(self.cell_size, tuple) else (self.cell_size, self.cell_size)
+        return self.cell_size if isinstance(self.cell_size, tuple) else (self.cell_size,) * self.dimensions
 
     @property
     def cell_width(self) -> float:
@@ -310,7 +254,7 @@ class ModelSettings(Section):
     def box(self) -> Box:
         return Box(tuple(length / self.cell_width for length in self.cell_lengths))
 
-    def inflow_ranges(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """Sampled ranges of the two inflow components; by default up to the paper's Reynolds number."""
+    def inflow_ranges(self) -> tuple[tuple[float, float], ...]:
+        """Sampled ranges of the inflow's components; by default up to the paper's Reynolds number."""
         speed = PAPER_REYNOLDS * self.viscosity / self.cell_width
-        return self.sampling.inflow or ((-speed, speed), (-speed, speed))
+        return self.sampling.inflow or ((-speed, speed),) * self.dimensions

@@ -10,13 +10,13 @@ from crom_cli.config.document import Document, parse_document
 from crom_cli.config.model import ModelSettings
 from crom_cli.config.text import folded
 from crom_cli.errors import InputError
-from crom_cli.topology import SQUARE
+from crom_cli.topology import Box
 
 # Setting one of these replaces its alternatives, so that `--set layout.file=...` works on any case.
 _ALTERNATIVES = (
     *(((), keys) for keys in ALTERNATIVE_KEYS),
-    (("layout",), ("rows", "file", "random")),
-    *((("boundaries", side.name), ("velocity", "flow_rate", "volume_rate", "pressure")) for side in SQUARE.sides),
+    (("layout",), ("rows", "file", "random", "layers")),
+    *((("boundaries", side.name), ("velocity", "flow_rate", "volume_rate", "pressure")) for side in Box.unit(3).sides),
 )
 
 

@@ -2,7 +2,7 @@
 
 import re
 from functools import cache
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -15,6 +15,7 @@ from pydantic import (
     Tag,
     TypeAdapter,
     ValidationError,
+    ValidationInfo,
     model_validator,
 )
 from pydantic_core import PydanticCustomError, core_schema
@@ -37,10 +38,26 @@ def _whole_number_text(value: Any) -> Any:
     return float(value) if isinstance(value, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d+", value) else value
 
 
-def _two_items(value: Any) -> Any:
-    if not hasattr(value, "__len__") or isinstance(value, str | dict) or len(value) != 2:
-        raise ValueError(f"expected two values in brackets, such as [1, 2], but found {value!r:.60}")
+def _items(value: Any, count: int) -> Any:
+    if not hasattr(value, "__len__") or isinstance(value, str | dict) or len(value) != count:
+        words, example = {2: "two", 3: "three"}[count], list(range(1, count + 1))
+        raise ValueError(f"expected {words} values in brackets, such as {example}, but found {value!r:.60}")
     return tuple(value)
+
+
+def dimension_of(known: ValidationInfo) -> int:
+    """Of the model that is being read, or whose case is."""
+    return int(known.context or 2)
+
+
+def _for_each_axis(value: Any, known: ValidationInfo) -> Any:
+    try:
+        return _items(value, dimension_of(known))
+    except ValueError as error:
+        is_in_space = isinstance(value, list | tuple) and len(value) == 3
+        raise ValueError(
+            f"{error}" + "; for three dimensions, add 'dimensions: 3' to the model" * is_in_space
+        ) from None
 
 
 def ordered(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -50,15 +67,17 @@ def ordered(bounds: tuple[float, float]) -> tuple[float, float]:
 
 
 Keyword = BeforeValidator(lambda value: folded(value) if isinstance(value, str) else value)
-Pair = BeforeValidator(_two_items)
+Pair = BeforeValidator(lambda value: _items(value, 2))
+ByAxis = BeforeValidator(_for_each_axis)
 Number = Annotated[float, BeforeValidator(_number_text), Field(ge=-1e30, le=1e30)]
 Positive = Annotated[Number, Field(gt=0)]
 Scale = Annotated[Positive, Field(ge=1e-30)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, BeforeValidator(_whole_number_text), Field(ge=0, lt=2**63)]
-Vector = Annotated[tuple[Number, Number], Pair]
-Range = Annotated[Vector, AfterValidator(ordered)]
+Vector = Annotated[tuple[Number, ...], ByAxis]
+Ends = Annotated[tuple[Number, Number], Pair]
+Range = Annotated[Ends, AfterValidator(ordered)]
 
 # For a key that takes one value or a list of them: Annotated[Annotated[A, One] | Annotated[B, Many], OneOrMany].
 _TAGS = ("[one]", "[many]")
@@ -68,7 +87,9 @@ OneOrMany = Discriminator(lambda value: _TAGS[isinstance(value, list | tuple)])
 
 def _when_given(annotation: Any, _: object) -> Any:
     adapter = cache(lambda: TypeAdapter(annotation, config=Section.model_config))
-    return core_schema.no_info_plain_validator_function(lambda value: adapter().validate_python(value))
+    return core_schema.with_info_plain_validator_function(
+        lambda value, known: adapter().validate_python(value, context=known.context)
+    )
 
 
 # For a key that most files lack. Its schema is built only if it is given, as building them all would slow every run.
@@ -93,8 +114,16 @@ class Section(BaseModel):
     )
 
     @classmethod
+    def of(cls, data: Any, dimension: int) -> Self:
+        return cls.model_validate(data, context=dimension)
+
+    @classmethod
     def expand_shorthand(cls, value: Any) -> Any:
         return value
+
+    def fill_in(self, **defaults: Any) -> None:
+        """Defaults that depend on the dimension. They do not count as given."""
+        vars(self).update({key: value for key, value in defaults.items() if key not in self.model_fields_set})
 
     def at_most_one_of(self, *keys: str) -> None:
         if len(given := [key for key in keys if key in self.model_fields_set]) > 1:
@@ -121,9 +150,9 @@ class Section(BaseModel):
 SectionType = TypeVar("SectionType", bound=Section)
 
 
-def validated(section: type[SectionType], document: Document) -> SectionType:
+def validated(section: type[SectionType], document: Document, dimension: int) -> SectionType:
     try:
-        return section.model_validate(document.data)
+        return section.of(document.data, dimension)
     except ValidationError as failure:
         error = failure.errors()[0]
     context = error.get("ctx", {})

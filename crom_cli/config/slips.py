@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from crom_cli.config.case import CaseSettings
-from crom_cli.config.model import ModelSettings, Obstacle
+from crom_cli.config.components import Obstacle
+from crom_cli.config.model import ModelSettings
 
 _SMALL = 0.05  # of a cell; a smaller obstacle is rare
 _COMMON_RADIANS = [math.pi * share for share in (1 / 12, 1 / 8, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 1, 3 / 2)]
@@ -36,7 +37,7 @@ def _unused_parameters(model: ModelSettings) -> Iterator[str]:
 
 
 def _obstacle_slips(obstacle: Obstacle, width: float) -> Iterator[str]:
-    for key in ("radius", "radii", "size", "points", "center"):
+    for key in ("radius", "radii", "size", "points", "center", "length"):
         if value := getattr(obstacle, key):
             size = _largest(value)
             if 0 < size < _SMALL and width < 0.25 and 0.01 <= size / width <= 2:

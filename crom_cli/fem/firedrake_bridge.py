@@ -21,7 +21,7 @@ from crom_cli.topology import Box
 def curved_mesh(mesh: CellMesh) -> Any:
     """Firedrake reads straight simplices only, so the edge midpoints go into a quadratic coordinate field."""
     dimension = mesh.vertices.shape[1]
-    plex = plex_from_cell_list(dimension, mesh.triangles.astype(np.int32), mesh.vertices, fd.COMM_SELF)
+    plex = plex_from_cell_list(dimension, mesh.simplices.astype(np.int32), mesh.vertices, fd.COMM_SELF)
     straight = fd.Mesh(plex, comm=fd.COMM_SELF)
     coordinates = fd.Function(fd.VectorFunctionSpace(straight, "CG", 2)).interpolate(straight.coordinates)
     # From each node to an edge, as the two faces of a plate have two nodes in one place.

@@ -19,6 +19,8 @@ class Gap(NamedTuple):
 
 def coarsest_gap(mesh: Simplices) -> Gap | None:
     """Between two walls, or a wall and a side of the cell. A wedge's tip is no gap, as nothing flows through it."""
+    if mesh.dimension != 2:  # in space the flow goes around a narrow gap, and `mesh_error` must tell
+        return None
     corners = mesh.corners
     lengths = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=-1)  # by facet
     heights = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))[:, None] / lengths

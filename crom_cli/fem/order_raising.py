@@ -7,14 +7,15 @@ from crom_cli.fem.simplices import Simplices
 from crom_cli.fem.space import Located, Space
 from crom_cli.geometry.cell_mesh import CellMesh
 from crom_cli.geometry.neighbour_search import search_tree
+from crom_cli.topology import simplex_edges
 
 
 def cell_mesh_of(mesh: Simplices) -> CellMesh:
     """What the mesh was made from."""
-    used, triangles = np.unique(mesh.corner_numbers, return_inverse=True)
-    middles = (mesh.reference_corners + np.roll(mesh.reference_corners, -1, axis=0)) / 2
-    midpoints = mesh.positions(mesh.everywhere(middles)).reshape(mesh.corners.shape)
-    return CellMesh(mesh.nodes[used], triangles.reshape(len(mesh), -1), midpoints, mesh.box)
+    used, simplices = np.unique(mesh.corner_numbers, return_inverse=True)
+    middles = mesh.reference_corners[simplex_edges(mesh.dimension)].mean(axis=1)
+    midpoints = mesh.positions(mesh.everywhere(middles)).reshape(len(mesh), *middles.shape)
+    return CellMesh(mesh.nodes[used], simplices.reshape(len(mesh), -1), midpoints, mesh.box)
 
 
 def embedding(mesh: Simplices, space: Space, richer_mesh: Simplices, richer: Space) -> Matrix:

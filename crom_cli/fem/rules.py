@@ -1,14 +1,16 @@
-"""Quadrature rules, and those that the sides of all components share."""
+"""Quadrature rules."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.fem.simplices import Simplices
 from crom_cli.fem.space import Located
-from crom_cli.topology import Side
+
+# Dunavant's rule of degree 4 on a triangle: a barycentric coordinate that two corners share, and the weight.
+_SIX_POINTS = ((0.44594849091596489, 0.22338158967801147), (0.09157621350977074, 0.10995174365532187))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,19 +26,31 @@ def gauss_rule(breaks: Array, count: int) -> Rule:
     return Rule((breaks[:-1, None] + lengths * (points + 1) / 2).reshape(-1, 1), (lengths * weights / 2).ravel())
 
 
-def common_side_rules(meshes: Sequence[Simplices]) -> dict[Side, Rule]:
-    """Gauss points between the vertices that any of the plane meshes has on a side or on its opposite.
+def simplex_rule(dimension: int, degree: int) -> Rule:
+    """On the reference interval or triangle, exact for polynomials of that degree."""
+    line = gauss_rule(np.array([0.0, 1.0]), (degree + dimension + 1) // 2)
+    if dimension == 1:
+        return line
+    if degree <= 4:
+        points = [place for a, _ in _SIX_POINTS for place in ((a, a), (a, 1 - 2 * a), (1 - 2 * a, a))]
+        return Rule(np.array(points), np.repeat([weight / 2 for _, weight in _SIX_POINTS], 3))
+    x, y = (item.ravel() for item in np.meshgrid(line.points, line.points))  # a square, with one side collapsed
+    return Rule(np.column_stack([x, y * (1 - x)]), np.outer(line.weights, line.weights).ravel() * (1 - x))
 
-    So meshes that differ couple exactly, and each interval is either fluid or solid in each of them.
-    """
-    box, corners = meshes[0].box, np.concatenate([np.concatenate(mesh.corners) for mesh in meshes])
-    rules = {}
-    for side in (side for side in box.sides if side.upper):
-        on_either = box.holds_on(side, corners, 1e-10) | box.holds_on(side.opposite, corners, 1e-10)
-        along = np.sort(np.r_[0.0, corners[on_either][:, side.tangents].ravel(), box.area(side)])
-        breaks = np.r_[0.0, along[1:][np.diff(along) > 1e-8][:-1], box.area(side)]
-        rules[side] = rules[side.opposite] = gauss_rule(breaks, max(mesh.space.element.degree for mesh in meshes) + 2)
-    return rules
+
+def on_simplices(corners: Array, rule: Rule) -> Rule:
+    """A rule of the reference simplex, on each of the straight ones (simplices, k + 1, k)."""
+    edges = corners[:, 1:] - corners[:, :1]
+    points = corners[:, :1] + rule.points @ edges
+    return Rule(points.reshape(-1, corners.shape[-1]), np.outer(np.abs(np.linalg.det(edges)), rule.weights).ravel())
+
+
+def triangles_of(polygons: Any) -> Array:
+    """That fill shapely's polygons: (triangles, 3, 2)."""
+    import shapely  # late, as `predict` seldom has a use for it
+
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(polygons))
+    return np.asarray(shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3])
 
 
 def in_every_simplex(mesh: Simplices, rule: Rule) -> tuple[Located, Array]:
@@ -45,15 +59,12 @@ def in_every_simplex(mesh: Simplices, rule: Rule) -> tuple[Located, Array]:
     return at, np.abs(np.linalg.det(mesh.jacobians(at))) * np.tile(rule.weights, len(mesh))
 
 
-def on_walls(mesh: Simplices, count: int) -> tuple[Located, Array]:
-    """`count` Gauss points on each edge of a plane mesh's obstacles, and their weights (points,)."""
-    rule, (simplices, facets) = gauss_rule(np.array([0.0, 1.0]), count), mesh.walls
-    corners = mesh.reference_corners
-    ends = np.array([np.delete(corners, facing, axis=0) for facing in range(len(corners))])[facets].repeat(
-        count, axis=0
-    )
-    edges = ends[:, 1] - ends[:, 0]
-    at = Located(
-        simplices.repeat(count), ends[:, 0] + np.tile(rule.points, (len(facets), 1)) * edges, np.zeros(len(ends))
-    )
-    return at, np.linalg.norm(mesh.jacobians(at) @ edges[..., None], axis=(1, 2)) * np.tile(rule.weights, len(facets))
+def on_walls(mesh: Simplices, degree: int) -> tuple[Located, Array]:
+    """The points of a rule of that degree on each facet of the obstacles, and their weights (points,)."""
+    rule, (simplices, facets) = simplex_rule(mesh.dimension - 1, degree), mesh.walls
+    corners = mesh.reference_corners[mesh.corners_of_facets[facets]]
+    edges, count = corners[:, 1:] - corners[:, :1], len(rule.weights)
+    reference = (corners[:, :1] + rule.points @ edges).reshape(-1, mesh.dimension)
+    at = Located(simplices.repeat(count), reference, np.zeros(len(reference)))
+    tangents = edges.repeat(count, axis=0) @ mesh.jacobians(at).swapaxes(1, 2)
+    return at, np.sqrt(np.linalg.det(tangents @ tangents.swapaxes(1, 2))) * np.tile(rule.weights, len(facets))

@@ -85,6 +85,15 @@ class Simplices:
         """Coordinates: (facets, nodes on one, d)."""
         return self.nodes[self.space.connectivity[simplices[:, None], self._facet_nodes[facets]]]
 
+    def facet_corners(self, simplices: Array, facets: Array) -> Array:
+        """Coordinates: (facets, d, d)."""
+        return np.asarray(self.corners[simplices[:, None], self.corners_of_facets[facets]])
+
+    @cached_property
+    def corners_of_facets(self) -> Array:
+        """(d + 1, d)"""
+        return np.array([np.delete(np.arange(self.dimension + 1), facing) for facing in range(self.dimension + 1)])
+
     @cached_property
     def _barycentric(self) -> Array:
         """Of the element's nodes: (nodes, d + 1)."""

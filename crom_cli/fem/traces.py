@@ -1,4 +1,4 @@
-"""Functions of a plane mesh at the quadrature points of one side of its cell. They are zero where the side is solid."""
+"""Functions of a mesh at the quadrature points of one side of its cell. They are zero where the side is solid."""
 
 import numpy as np
 
@@ -11,19 +11,18 @@ from crom_cli.topology import Side
 
 class SidePoints:
     def __init__(self, mesh: Simplices, side: Side, rule: Rule) -> None:
-        self._mesh, self._normal, along = mesh, side.normal, rule.points[:, 0]
+        self._mesh, self._normal, along = mesh, side.normal, rule.points
         simplices, facets = mesh.facets_on(side)
         self.is_wet = np.zeros(len(along), dtype=bool)
         self._at = mesh.everywhere(np.full((1, mesh.dimension), 0.25)).part(np.zeros(len(along), dtype=int))
-        for simplex, facet in zip(simplices, facets, strict=True):
-            corners = np.delete(np.arange(mesh.dimension + 1), facet)
-            start, end = mesh.corners[simplex, corners, side.tangents[0]]
-            fractions = (along - start) / (end - start)
-            here = (fractions > 0) & (fractions < 1)
-            ends = mesh.reference_corners[corners]
+        corners = mesh.facet_corners(simplices, facets)[..., side.tangents]
+        for simplex, facet, own in zip(simplices, facets, corners, strict=True):
+            fractions = (along - own[0]) @ np.linalg.inv(own[1:] - own[0])
+            here = (fractions > 0).all(axis=1) & (fractions.sum(axis=1) < 1)
+            ends = mesh.reference_corners[mesh.corners_of_facets[facet]]
             self._at.simplices[here], self._at.reference[here] = (
                 simplex,
-                ends[0] + np.outer(fractions[here], ends[1] - ends[0]),
+                ends[0] + fractions[here] @ (ends[1:] - ends[0]),
             )
             self.is_wet |= here
 

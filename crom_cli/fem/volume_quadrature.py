@@ -17,10 +17,10 @@ class VolumeQuadrature:
     def __init__(self, mesh: Simplices, space: Space, rule: Rule) -> None:
         at, self.weights = in_every_simplex(mesh, rule)
         self.points = mesh.positions(at)
-        self._size, self._nodes = space.size, space.connectivity[at.simplices]
-        self._tables = (space.element.values(at.reference), *np.moveaxis(mesh.gradients(space, at), -1, 0))
-        self._evaluate = sparse.vstack([space.spread(at, table) for table in self._tables], "csr")
-        self._test = space.spread(at, self._tables[0] * self.weights[:, None]).T.tocsr()
+        self._size = space.size
+        tables = (space.element.values(at.reference), *np.moveaxis(mesh.gradients(space, at), -1, 0))
+        self._evaluate = sparse.vstack([space.spread(at, table) for table in tables], "csr")
+        self._test = space.spread(at, tables[0] * self.weights[:, None]).T.tocsr()
         self._elements = np.ascontiguousarray(space.connectivity.T)
         self._reference = np.stack(
             [space.element.values(rule.points), *np.moveaxis(space.element.slopes(rule.points), -1, 0)]
@@ -39,9 +39,12 @@ class VolumeQuadrature:
         tested = table[0].T @ reduce(np.add, map(np.multiply, carriers, fields[:, 1:].swapaxes(0, 1)))
         return np.column_stack([np.bincount(self._elements.ravel(), part.ravel(), self._size) for part in tested])
 
-    def evaluate(self, nodal: Array) -> Array:
-        """Functions (nodes, functions) and then their d derivatives, at the points: (1 + d, points, functions)."""
-        return (self._evaluate @ nodal).reshape(len(self._tables), len(self.weights), -1)
+    def evaluate(self, nodal: Array, points: Array | None = None) -> Array:
+        """Functions (nodes, functions) and their d derivatives, at all points or these: (1 + d, points, functions)."""
+        kinds, matrix = len(self._reference), self._evaluate
+        if points is not None:
+            matrix = matrix[(len(self.weights) * np.arange(kinds)[:, None] + points).ravel()]
+        return np.asarray(matrix @ nodal).reshape(kinds, -1, nodal.shape[1])
 
     @cached_property
     def values(self) -> Matrix:
@@ -57,17 +60,29 @@ class VolumeQuadrature:
         """The nodes a and b of each pair that shares a simplex."""
         return np.divmod(self._pairs[0], self._size)
 
-    @cached_property
-    def pair_integrals(self) -> list[Matrix]:
-        """Maps (pairs, points) from f at the points to ∫ f φa φb, and then to ∫ f φa ∂φb/∂x for each axis."""
-        pairs, at_point = self._pairs
-        tested = self._tables[0] * self.weights[:, None]
-        products = (tested[:, :, None] * table[:, None, :] for table in self._tables)
-        return [row_matrix(product.reshape(at_point.shape), at_point, len(pairs)).T.tocsr() for product in products]
+    def pair_integrals(self, values: Array) -> Array:
+        """∫ f φa φb, from f at the points (points, functions): (pairs, functions)."""
+        table = self._reference[0]
+        weighted = (self.weights[:, None] * values).reshape(-1, len(table), values.shape[1])
+        return self._summed((table[:, :, None] * table[:, None]).reshape(len(table), -1).T @ weighted)
+
+    def pair_carrying(self, velocities: Array) -> Array:
+        """∫ φa u·∇φb, from u at the points (points, d, functions): (pairs, functions)."""
+        table, slopes = self._reference[0], self._reference[1:]
+        by_element = velocities.reshape(-1, len(table), *velocities.shape[1:])
+        carriers = self._metric.transpose(3, 2, 1, 0) @ by_element  # (elements, points, reference axes, functions)
+        products = np.einsum("qa,rqb->abqr", table, slopes).reshape(table.shape[1] ** 2, -1)
+        return self._summed(products @ carriers.reshape(len(carriers), -1, velocities.shape[-1]))
+
+    def _summed(self, by_element: Array) -> Array:
+        """From (elements, an element's pairs, functions)."""
+        return np.asarray(self._pairs[1] @ by_element.reshape(-1, by_element.shape[-1]))
 
     @cached_property
-    def _pairs(self) -> tuple[Array, Array]:
-        """The distinct pairs as a × nodes + b, and those at each point."""
-        keys = self._nodes[:, :, None].astype(np.int64) * self._size + self._nodes[:, None, :]
-        pairs, at_point = np.unique(keys, return_inverse=True)
-        return pairs, at_point.reshape(len(self._nodes), -1)
+    def _pairs(self) -> tuple[Array, Matrix]:
+        """The distinct pairs as a × nodes + b, and the matrix that adds each element's to those."""
+        nodes = self._elements.T
+        pairs, places = np.unique(
+            nodes[:, :, None].astype(np.int64) * self._size + nodes[:, None, :], return_inverse=True
+        )
+        return pairs, row_matrix(np.ones((places.size, 1)), places.reshape(-1, 1), len(pairs)).T.tocsr()

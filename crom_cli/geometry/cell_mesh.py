@@ -1,4 +1,4 @@
-"""A component's mesh: six-node triangles that fill the fluid of its box."""
+"""A component's mesh: quadratic simplices that fill the fluid of its box."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,27 +9,30 @@ from crom_cli.arrays import Array
 from crom_cli.config import limits
 from crom_cli.errors import GeometryError
 from crom_cli.geometry.curves import as_complex
-from crom_cli.topology import SQUARE, Box, edge_keys
+from crom_cli.topology import SIMPLEX_NAMES, SQUARE, Box, edge_keys, simplex_edges
 
 _SNAP = 1e-6  # a node this close to a side lies on it
 _LAYERS = 60
+COARSER = "; raise obstacle_size or lower side_edges"
 
 
 @dataclass(frozen=True)
 class CellMesh:
-    vertices: Array  # (vertices, 2)
-    triangles: Array  # (triangles, 3)
-    midpoints: Array  # (triangles, 3, 2): of edges 01, 12 and 20; off the chord where a wall is curved
+    """Its methods from `edges` on are for triangles."""
+
+    vertices: Array  # (vertices, d)
+    simplices: Array  # (simplices, d + 1)
+    midpoints: Array  # (simplices, edges, d): of the `simplex_edges`; off the chord where a wall is curved
     box: Box = SQUARE
 
     @property
     def chord_midpoints(self) -> Array:
-        return _chord_midpoints(self.vertices[self.triangles])
+        return _chord_midpoints(self.vertices[self.simplices])
 
     @cached_property
     def edges(self) -> Array:
         """A number for each edge of each triangle, the same where triangles share it: (triangles, 3)."""
-        return np.unique(edge_keys(self.triangles, len(self.vertices)), return_inverse=True)[1].reshape(-1, 3)
+        return np.unique(edge_keys(self.simplices, len(self.vertices)), return_inverse=True)[1].reshape(-1, 3)
 
     @property
     def on_boundary(self) -> Array:
@@ -39,7 +42,7 @@ class CellMesh:
     @cached_property
     def folded(self) -> Array:
         """Whether each curved triangle's Jacobian fails to keep one sign at its three corners."""
-        corners, middles = as_complex(self.vertices[self.triangles]), as_complex(self.midpoints)
+        corners, middles = as_complex(self.vertices[self.simplices]), as_complex(self.midpoints)
         forward = 4 * middles - 3 * corners - np.roll(corners, -1, axis=1)
         backward = 4 * np.roll(middles, 1, axis=1) - 3 * corners - np.roll(corners, 1, axis=1)
         jacobians = (forward.conj() * backward).imag
@@ -47,7 +50,7 @@ class CellMesh:
 
     def unfolded(self) -> "CellMesh":
         """Bend inner edges to follow a curved wall, where thin layers of elements along it were left straight."""
-        mesh, corners = self, as_complex(self.vertices[self.triangles])
+        mesh, corners = self, as_complex(self.vertices[self.simplices])
         chords, is_fixed = np.roll(corners, -1, axis=1) - corners, np.zeros(self.edges.max() + 1, dtype=bool)
         is_fixed[self.edges[self.on_boundary]] = True
         bends = np.zeros((len(is_fixed), 2))
@@ -74,20 +77,24 @@ class CellMesh:
 
 
 def _chord_midpoints(corners: Array) -> Array:
-    return (corners + np.roll(corners, -1, axis=1)) / 2
+    return np.asarray(corners[:, simplex_edges(corners.shape[-1])].mean(axis=2))
 
 
-def cell_mesh(points: Array, triangles: Array, box: Box = SQUARE) -> CellMesh:
-    """From points (points, 2) in the box, and triangles of three or six of them."""
-    if len(triangles) > limits.MESH_TRIANGLES:
-        raise GeometryError(f"the mesh has {len(triangles)} triangles, past the limit of {limits.MESH_TRIANGLES}")
-    used, corners = np.unique(triangles[:, :3], return_inverse=True)
-    corners, points = corners.reshape(-1, 3), points.copy()
+def cell_mesh(points: Array, simplices: Array, box: Box = SQUARE) -> CellMesh:
+    """From points (points, d) in the box, and rows of them: a simplex's corners, and perhaps its midpoints."""
+    check_simplex_count(len(simplices), box.dimension, "the mesh has")
+    count, points = box.dimension + 1, points.copy()
+    used, corners = np.unique(simplices[:, :count], return_inverse=True)
     for side in box.sides:
         points[box.holds_on(side, points, _SNAP), side.axis] = box.position(side)
-    vertices = points[used]
-    midpoints = points[triangles[:, 3:]] if triangles.shape[1] == 6 else _chord_midpoints(vertices[corners])
+    vertices, corners = points[used], corners.reshape(-1, count)
+    midpoints = points[simplices[:, count:]] if simplices.shape[1] > count else _chord_midpoints(vertices[corners])
     return CellMesh(vertices, corners, midpoints, box)
+
+
+def check_simplex_count(count: float, dimension: int, subject: str, remedy: str = "") -> None:
+    if count > (most := limits.MESH_TRIANGLES if dimension == 2 else limits.MESH_TETRAHEDRA):
+        raise GeometryError(f"{subject} {count:.0f} {SIMPLEX_NAMES[dimension]}, past the limit of {most}{remedy}")
 
 
 def checked(mesh: CellMesh) -> CellMesh:
@@ -95,6 +102,6 @@ def checked(mesh: CellMesh) -> CellMesh:
     if np.bincount(mesh.edges.ravel()).max() > 2:
         raise GeometryError("the mesh has an edge with three or more elements; remove those that overlap")
     if mesh.folded.any():
-        x, y = mesh.vertices[mesh.triangles[mesh.folded][0]].mean(axis=0)
+        x, y = mesh.vertices[mesh.simplices[mesh.folded][0]].mean(axis=0)
         raise GeometryError(f"a triangle near ({x:.3f}, {y:.3f}) is flat or folded; refine the mesh there")
     return mesh

@@ -13,13 +13,17 @@ from crom_cli.geometry.cell_mesh import CellMesh, cell_mesh
 from crom_cli.geometry.curves import EDGES_PER_TURN, Curve, Loop
 from crom_cli.geometry.fluid_region import Piece
 from crom_cli.runtime.signals import handlers_kept
-from crom_cli.topology import Box
+from crom_cli.topology import SIMPLEX_NAMES, Box
 
-_SIX_NODE_TRIANGLE = 9
+_QUADRATIC = {2: (9, 6), 3: (11, 10)}  # by dimension: gmsh's type, and its nodes
+
+
+class GmshError(GeometryError):
+    """It failed, or made a mesh that is of no use."""
 
 
 @contextmanager
-def _gmsh() -> Iterator[None]:
+def gmsh_session() -> Iterator[None]:
     with handlers_kept():  # gmsh starts a PETSc of its own, which resets them
         gmsh.initialize(readConfigFiles=False, interruptible=False)
     gmsh.option.setNumber("General.Terminal", 0)
@@ -28,7 +32,7 @@ def _gmsh() -> Iterator[None]:
     except Exception as error:
         if type(error) is not Exception:  # gmsh raises the bare class
             raise
-        raise GeometryError(f"gmsh reports: {error}") from None
+        raise GmshError(f"gmsh reports: {error}") from None
     finally:
         with handlers_kept():
             gmsh.finalize()
@@ -36,7 +40,7 @@ def _gmsh() -> Iterator[None]:
 
 def triangulate(pieces: list[Piece], side_size: float, wall_size: float, box: Box) -> tuple[CellMesh, dict[Curve, int]]:
     """The mesh, and the count of edges on each curve. A freeform curve must be a single edge."""
-    with _gmsh():
+    with gmsh_session():
         geo, tags = gmsh.model.geo, dict[Curve, int]()
         for piece in pieces:
             geo.addPlaneSurface([_add_loop(loop, side_size, wall_size, tags) for loop in piece])
@@ -49,7 +53,7 @@ def triangulate(pieces: list[Piece], side_size: float, wall_size: float, box: Bo
             if curve.is_freeform:  # gmsh was given its chord
                 middle = curve.at(np.array(0.5))
                 gmsh.model.mesh.setNode(gmsh.model.mesh.getNodes(1, tag)[0][0], [middle.real, middle.imag, 0], [0.5])
-        points, triangles = _current_mesh()
+        points, triangles = current_mesh(2)
     # Among very short edges, gmsh can join three points of a straight wall into a triangle with no area.
     spans = points[triangles[:, 1:3], :2] - points[triangles[:, :1], :2]
     has_area = np.abs(np.linalg.det(spans)) > 1e-8 * (spans**2).sum(axis=(1, 2))
@@ -75,20 +79,20 @@ def _add_loop(loop: Loop, side_size: float, wall_size: float, tags: dict[Curve, 
     return int(geo.addCurveLoop([tags[loop[index]] for index in order]))
 
 
-def _current_mesh() -> tuple[Array, Array]:
-    """Points (points, 3), and triangles of six of them."""
-    tags, coordinates, _ = gmsh.model.mesh.getNodes()
-    order, nodes = np.argsort(tags), gmsh.model.mesh.getElementsByType(_SIX_NODE_TRIANGLE)[1]
+def current_mesh(dimension: int) -> tuple[Array, Array]:
+    """Points (points, 3), and quadratic simplices of them, in gmsh's order."""
+    (tags, coordinates, _), (kind, width) = gmsh.model.mesh.getNodes(), _QUADRATIC[dimension]
+    order, nodes = np.argsort(tags), gmsh.model.mesh.getElementsByType(kind)[1]
     if not len(nodes):
-        raise GeometryError(
-            "gmsh could not fill the fluid with triangles; move the shapes slightly, or change the mesh sizes"
+        raise GmshError(
+            f"gmsh could not fill the fluid with {SIMPLEX_NAMES[dimension]}; move the shapes slightly, or change the mesh sizes"
         )
-    return coordinates.reshape(-1, 3), order[np.searchsorted(tags[order], nodes)].reshape(-1, 6)
+    return coordinates.reshape(-1, 3), order[np.searchsorted(tags[order], nodes)].reshape(-1, width)
 
 
 @cache
 def _shape_functions(element_type: int, points: tuple[float, ...]) -> Array:
-    with _gmsh():
+    with gmsh_session():
         return np.asarray(gmsh.model.mesh.getBasisFunctions(element_type, points, "Lagrange")[1])
 
 

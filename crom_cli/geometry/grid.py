@@ -26,11 +26,11 @@ _KINDS = {kind.name.lower(): kind for kind in Kind} | {"periodic": Kind.FLUID, "
 
 
 class Grid:
-    """The fluid cells, numbered row by row from the bottom left.
+    """The fluid cells, numbered row by row from the bottom left, and layer by layer from the back.
 
-    layout: [row, column], the component in each place, or SOLID_CELL.
-    number: [row, column], the cell in each place, or −1.
-    places: (cells, d), each cell's column and row.
+    layout: [row, column] or [layer, row, column], the component in each place, or SOLID_CELL.
+    number: likewise, the cell in each place, or −1.
+    places: (cells, d), each cell's column, row and layer.
     component: (cells,).
     neighbour: (cells, sides), the cell across each side, or −1.
     kind: (cells, sides).
@@ -55,8 +55,7 @@ class Grid:
         self.stretch = np.full(self.on_housing.shape, -1)
         for number, stretch in enumerate(stretches):
             outer = np.flatnonzero(self.on_housing[:, stretch.side.index])
-            along = self.places[outer][:, stretch.side.tangents].sum(axis=1)
-            self.stretch[outer[(along >= stretch.first) & (along < stretch.stop)], stretch.side.index] = number
+            self.stretch[outer[stretch.holds(self.places[outer])], stretch.side.index] = number
         outside = np.array([*(_KINDS[stretch.type] for stretch in stretches), Kind.WALL])[self.stretch]
         self.is_bounded = self.on_housing & (outside != Kind.FLUID)
         self.neighbour = np.where(self.is_bounded, -1, self.cell_at(wrapped))
@@ -70,7 +69,7 @@ class Grid:
         whole = {
             item.side: item.type
             for item in self.stretches
-            if item.stop - item.first == self.shape[item.side.tangents].prod()
+            if (np.subtract(item.stop, item.first) == self.shape[item.side.tangents]).all()
         }
         return {side: whole.get(side, "ports") for side in self.box.sides}
 
@@ -130,8 +129,10 @@ class Grid:
         return bool((self.kind == Kind.OUTFLOW).any())
 
     def describe(self, cell: int) -> str:
-        column, row = self.places[cell]
-        return f"column {column + 1}, row {self.layout.shape[0] - row} from the top"
+        column, row, *layer = self.places[cell]
+        return f"column {column + 1}, row {self.shape[1] - row} from the top" + "".join(
+            f", layer {z + 1}" for z in layer
+        )
 
     def side_points(self, cells: Array, side: Side, along: Array) -> Array:
         """Coordinates (cells, points, d) of the points `along` a side of each cell."""

@@ -1,5 +1,6 @@
 """Which component stands in each cell of the array."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -19,7 +20,7 @@ SOLID_CELL = -1
 
 
 def layout_of(case: CaseFile, names: Sequence[str]) -> Array:
-    """Indices into `names` (or SOLID_CELL) as [row, column], with row 0 at the bottom."""
+    """Indices into `names` (or SOLID_CELL) as [row, column] or [layer, row, column], with row 0 at the bottom."""
     settings, document, indices = case.settings.layout, case.document, _indices(names)
     if settings.random:
         tile = _random_layout(settings.random, indices, document)
@@ -28,10 +29,12 @@ def layout_of(case: CaseFile, names: Sequence[str]) -> Array:
         if not path.is_file():
             raise document.error(("layout", "file"), f"there is no file {path}; paths are relative to the case file")
         tile = _from_rows(read_rows(path, indices), indices, document, ("layout",))
+    elif settings.layers is not None:
+        tile = _from_layers(settings.layers, names, document)
     else:
         tile = _from_text(settings.rows or [], names, document, ("layout", "rows"))
-    columns, rows = np.multiply(tile.shape[::-1], settings.repeat)
-    _check_size(columns, rows, document, ("layout", "repeat"))
+    tile = np.array(tile, ndmin=len(settings.repeat))
+    _check_size(np.multiply(tile.shape[::-1], settings.repeat).tolist(), document, ("layout", "repeat"))
     return np.tile(tile, settings.repeat[::-1])
 
 
@@ -45,7 +48,25 @@ def pattern_of(model: ModelSettings, document: Document | None = None) -> Array 
         raise document.error(
             keys, f"has no '{absent[0]}', which would then have no snapshots; add it, or remove the component"
         )
-    return pattern
+    return np.array(pattern, ndmin=model.dimensions)
+
+
+def _from_layers(layers: list[list[str]], names: Sequence[str], document: Document) -> Array:
+    keys = ("layout", "layers")
+    if not layers:
+        raise document.error(
+            keys, "has no cells; list layers from the back, each a list of rows with the top row first"
+        )
+    _check_size([1, 1, len(layers)], document, keys)
+    found = [_from_text(rows, names, document, (*keys, number)) for number, rows in enumerate(layers)]
+    for number, layer in enumerate(found):
+        if layer.shape != found[0].shape:
+            own, first = ("{}×{}".format(*item.shape[::-1]) for item in (layer, found[0]))
+            fault = (
+                f"this layer has {own} cells and the first has {first}; fill the gaps with '{SOLID}' for solid cells"
+            )
+            raise document.error((*keys, number), fault)
+    return np.array(found)
 
 
 def _from_text(lines: list[str], names: Sequence[str], document: Document, keys: KeyPath) -> Array:
@@ -62,12 +83,12 @@ def _indices(names: Sequence[str]) -> dict[str, int]:
 def _from_rows(rows: list[Row], indices: dict[str, int], document: Document, keys: KeyPath) -> Array:
     if not rows or not rows[0][1]:
         raise document.error(keys, "has no cells; list component names, top row first")
-    _check_size(len(rows[0][1]), len(rows), document, keys)
+    _check_size([len(rows[0][1]), len(rows)], document, keys)
     return np.array([_row_indices(row, len(rows[0][1]), indices) for row in rows], dtype=np.int32)[::-1]
 
 
 def layout_rows(layout: Array, names: Sequence[str]) -> list[list[str]]:
-    """The inverse of `layout_of`: names, top row first."""
+    """The inverse of `layout_of` for one layer: names, top row first."""
     return [[SOLID if index == SOLID_CELL else names[index] for index in row] for row in layout[::-1].tolist()]
 
 
@@ -91,17 +112,17 @@ def _row_indices(row: Row, width: int, indices: dict[str, int]) -> list[int]:
     return [found[cell] or 0 for cell in cells]
 
 
-def _check_size(columns: int, rows: int, document: Document, keys: KeyPath) -> None:
-    if columns * rows > limits.ARRAY_CELLS or max(columns, rows) > limits.ARRAY_SIDE:
+def _check_size(shape: Sequence[int], document: Document, keys: KeyPath) -> None:
+    if math.prod(shape) > limits.ARRAY_CELLS or max(shape) > limits.ARRAY_SIDE:
         raise document.error(
             keys,
-            f"{columns}×{rows} is past the limit of {limits.ARRAY_CELLS} cells and {limits.ARRAY_SIDE} a side",
+            f"{'×'.join(map(str, shape))} is past the limit of {limits.ARRAY_CELLS} cells "
+            f"and {limits.ARRAY_SIDE} a side",
         )
 
 
 def _random_layout(settings: RandomLayout, indices: dict[str, int], document: Document) -> Array:
-    columns, rows = settings.size
-    _check_size(columns, rows, document, ("layout",))
+    _check_size(settings.size, document, ("layout",))
     keys = ("layout", "random", "weights")
     weights = {name: float(settings.weights is None and name != SOLID) for name in sorted(indices)}
     for name, weight in (settings.weights or {}).items():
@@ -111,7 +132,7 @@ def _random_layout(settings: RandomLayout, indices: dict[str, int], document: Do
     thresholds = np.cumsum(list(weights.values()))
     if thresholds[-1] == 0:
         raise document.error(keys, "at least one weight must be above 0")
-    draws = np.random.default_rng(settings.seed).random((rows, columns)) * thresholds[-1]
+    draws = np.random.default_rng(settings.seed).random(settings.size[::-1]) * thresholds[-1]
     return np.array([indices[name] for name in weights], dtype=np.int32)[
         np.searchsorted(thresholds, draws, side="right")
     ]

@@ -1,26 +1,31 @@
-"""Mesh a component: divide its boundary into edges, have gmsh fill it, and refine where a gap is too narrow."""
+"""Mesh a component. In a plane: divide its boundary into edges, have gmsh fill it, and refine in narrow gaps."""
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import shapely
 
 from crom_cli.arrays import Array
 from crom_cli.config import limits
+from crom_cli.config.components import Obstacle
 from crom_cli.config.document import KeyPath
 from crom_cli.config.load import ModelFile
 from crom_cli.errors import GeometryError
-from crom_cli.geometry.cell_mesh import CellMesh, checked
+from crom_cli.geometry.cell_mesh import COARSER, CellMesh, check_simplex_count, checked
 from crom_cli.geometry.curves import Curve, as_pairs
 from crom_cli.geometry.fluid_region import Piece, fluid_pieces, reaching_into, with_images
 from crom_cli.geometry.gmsh_bridge import triangulate
 from crom_cli.geometry.mesh_file import mesh_from_parts
 from crom_cli.geometry.neighbour_search import search_tree
 from crom_cli.geometry.shapes import Solid, solids_of
+from crom_cli.geometry.space.bodies import bodies_of
+from crom_cli.geometry.space.tetrahedra import tetrahedra_around
 from crom_cli.topology import SQUARE, Box
 
 log = logging.getLogger(__name__)
@@ -43,14 +48,23 @@ def mesh_of(model: ModelFile, name: str) -> CellMesh:
         except GeometryError as error:
             raise model.document.error(("components", name, *keys), str(error)) from None
 
-    solids, outside = [], []
+    place: Callable[[Obstacle], Sequence[Any]]
+    generate: Callable[..., CellMesh]
+    if box.dimension == 2:
+        place, generate = partial(_plane_solids, model, component.wrap), generate_mesh
+    else:
+        place, generate = (
+            partial(bodies_of, box=box, wrap=component.wrap, path_of=model.document.path_of),
+            tetrahedra_around,
+        )
+    solids: list[Any] = []
+    outside = []
     for keys, obstacle in component.all_obstacles().items():
         with blaming(keys):
-            own = solids_of(obstacle, box, model.document.path_of)
-        own = reaching_into(with_images(own, box) if component.wrap else own, box)
-        solids += own
+            solids += (own := place(obstacle))
         if not own:
-            fault = f"lies outside the cell, which is {box.size[0]:g} by {box.size[1]:g}; lengths are in cell widths"
+            size = " by ".join(f"{length:g}" for length in box.size)
+            fault = f"lies outside the cell, which is {size}; lengths are in cell widths"
             outside.append(model.document.error(("components", name, *keys), fault))
     if outside and not solids:
         raise outside[0]
@@ -59,11 +73,15 @@ def mesh_of(model: ModelFile, name: str) -> CellMesh:
     with blaming(()):
         if component.mesh:
             return mesh_from_parts(model.mesh_parts(name), box)
-        side_edges, size = (
-            component.side_edges or defaults.side_edges,
-            component.obstacle_size or defaults.obstacle_size,
+        return generate(
+            solids, component.side_edges or defaults.side_edges, component.obstacle_size or defaults.obstacle_size, box
         )
-        return generate_mesh(solids, side_edges, size, box)
+
+
+def _plane_solids(model: ModelFile, wrap: bool, obstacle: Obstacle) -> list[Solid]:
+    box = model.settings.box
+    own = solids_of(obstacle, box, model.document.path_of)
+    return reaching_into(with_images(own, box) if wrap else own, box)
 
 
 def generate_mesh(solids: list[Solid], side_edges: int, obstacle_size: float, box: Box = SQUARE) -> CellMesh:
@@ -85,11 +103,7 @@ def _check_count(pieces: list[Piece], side_edges: int, obstacle_size: float, box
     )
     # Sizes grade linearly from the walls to the sides, so their geometric mean sets the count.
     expected = 2.3 * side_edges * max(side_edges * box.volume, min(walls, box.volume) / obstacle_size)
-    if (expected := expected + 4 * walls / obstacle_size) > limits.MESH_TRIANGLES:
-        raise GeometryError(
-            f"these sizes give about {expected:.0f} triangles, past the limit of {limits.MESH_TRIANGLES}; "
-            "raise obstacle_size or lower side_edges"
-        )
+    check_simplex_count(expected + 4 * walls / obstacle_size, 2, "these sizes give about", COARSER)
 
 
 def _curves(pieces: list[Piece]) -> list[Curve]:
@@ -135,11 +149,11 @@ def _untangled(pieces: list[Piece]) -> list[Piece]:
 
 def _poor_edges(mesh: CellMesh) -> Array:
     """The midpoints (edges, 2) of the boundary edges whose triangles are too flat, or folded."""
-    corners = mesh.vertices[mesh.triangles]
+    corners = mesh.vertices[mesh.simplices]
     lengths = np.linalg.norm(np.roll(corners, -1, axis=1) - corners, axis=2)
     heights = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))[:, None] / lengths
     on_boundary = np.isin(
-        mesh.triangles, np.r_[mesh.triangles[mesh.on_boundary], np.roll(mesh.triangles, -1, axis=1)[mesh.on_boundary]]
+        mesh.simplices, np.r_[mesh.simplices[mesh.on_boundary], np.roll(mesh.simplices, -1, axis=1)[mesh.on_boundary]]
     )
     spans_gap = on_boundary.all(axis=1, keepdims=True) & (mesh.on_boundary.sum(axis=1, keepdims=True) == 1)
     flattest = np.where(spans_gap & (heights < limits.NARROW_GAP), _FLATTEST_IN_A_GAP, _FLATTEST)

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from crom_cli.arrays import Array
-from crom_cli.config.model import Obstacle
+from crom_cli.config.components import Obstacle
 from crom_cli.errors import GeometryError
 from crom_cli.geometry.curves import FLATNESS, Curve, Loop, arc_points, as_complex, as_pairs, flattened
 from crom_cli.geometry.drawings.outline_file import read_outline

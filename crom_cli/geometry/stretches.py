@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import zip_longest
 
 import numpy as np
 
@@ -26,14 +26,24 @@ class IllPosedError(ValueError):
 @dataclass(frozen=True)
 class Stretch:
     side: Side
-    first: int  # place along the side
-    stop: int
+    first: tuple[int, ...]  # the place along each of the side's tangents
+    stop: tuple[int, ...]
     type: str  # wall, slip, periodic, velocity, outflow, or pressure: an outflow with a pressure other than 0
     name: str | None = None  # of a port
 
     @classmethod
     def whole(cls, side: Side, shape: Array, type: str, name: str | None = None) -> "Stretch":
-        return cls(side, 0, int(shape[side.tangents].prod()), type, name)
+        return cls(side, (0,) * len(side.tangents), tuple(shape[side.tangents].tolist()), type, name)
+
+    def holds(self, places: Array) -> Array:
+        """For places (..., d) on its side."""
+        along = places[..., self.side.tangents]
+        return np.asarray(((along >= self.first) & (along < self.stop)).all(axis=-1))
+
+    @property
+    def plain_ends(self) -> tuple[int, int] | tuple[list[int], list[int]]:
+        """As they are stored: single numbers on a line."""
+        return (self.first[0], self.stop[0]) if len(self.first) == 1 else (list(self.first), list(self.stop))
 
     @property
     def title(self) -> str:
@@ -53,20 +63,22 @@ def conditions_of(case: CaseSettings, shape: Array, cell_lengths: Sequence[float
     """For an array with `shape` places along its axes. What they leave uncovered is wall."""
     found: list[Condition] = []
     for side, boundaries in case.housing().items():
-        (axis,) = side.tangents
         own = []
         for number, boundary in enumerate(boundaries):
             keys: KeyPath = ("inflow",) if case.inflow else ("boundaries", side.name)
             keys += (number,) if len(boundaries) > 1 else ()
             name = boundary.name or _default_name(side, boundary, number, len(boundaries))
             title = f"'{name}'" if name else f"the {boundary.type}"
-            first, stop = _places(boundary, int(shape[axis]), cell_lengths[axis], keys, title)
+            spans = zip_longest(boundary.spans, side.tangents)
+            first, stop = zip(
+                *(_places(span, int(shape[axis]), cell_lengths[axis], keys, title) for span, axis in spans), strict=True
+            )
             own.append(
                 Condition(
                     Stretch(side, first, stop, "pressure" if boundary.pressure else boundary.type, name), boundary, keys
                 )
             )
-        _check_apart(own, cell_lengths[axis])
+        _check_apart(own, np.array(cell_lengths)[side.tangents])
         found += own
     _check_names(found)
     return found
@@ -79,16 +91,16 @@ def _default_name(side: Side, boundary: Boundary, number: int, count: int) -> st
     return side.name if count == 1 else f"{side.name}-{number + 1}"
 
 
-def _places(boundary: Boundary, count: int, length: float, keys: KeyPath, title: str) -> tuple[int, int]:
-    if boundary.span is None:
+def _places(span: Sequence[float] | None, count: int, length: float, keys: KeyPath, title: str) -> tuple[int, int]:
+    if span is None:
         return 0, count
-    places, keys = np.array(boundary.span) / length, (*keys, "span")
+    places, keys = np.array(span) / length, (*keys, "span")
     if places.min() < -_SPAN_SLACK or places.max() > count + _SPAN_SLACK:
         raise IllPosedError(
             keys,
             f"{title} reaches past its side, which runs from 0 to {count * length:g}; use the units of cell_size",
         )
-    for end, place in zip(boundary.span, places, strict=True):
+    for end, place in zip(span, places, strict=True):
         if abs(place - round(place)) > _SPAN_SLACK:
             nearest = f"{np.floor(place) * length:g} or {np.ceil(place) * length:g}"
             raise IllPosedError(keys, f"{title} ends inside a cell, at {end:g}; move that end to {nearest}")
@@ -98,12 +110,15 @@ def _places(boundary: Boundary, count: int, length: float, keys: KeyPath, title:
     return first, stop
 
 
-def _check_apart(conditions: list[Condition], length: float) -> None:
-    for one, other in pairwise(sorted(conditions, key=lambda item: item.stretch.first)):
-        if other.stretch.first < one.stretch.stop:
-            names = " and ".join(f"'{item.stretch.name or item.stretch.type}'" for item in (one, other))
-            low, high = length * other.stretch.first, length * min(one.stretch.stop, other.stretch.stop)
-            raise IllPosedError(other.keys, f"{names} overlap from {low:g} to {high:g}; give each a 'span' of its own")
+def _check_apart(conditions: list[Condition], lengths: Array) -> None:
+    ordered = sorted(conditions, key=lambda item: item.stretch.first)
+    firsts, stops = (np.array([getattr(item.stretch, end) for item in ordered]) for end in ("first", "stop"))
+    low, high = np.maximum(firsts, firsts[:, None]), np.minimum(stops, stops[:, None])
+    for pair in np.argwhere(np.triu((low < high).all(axis=-1), 1)):
+        names = " and ".join(f"'{ordered[index].stretch.name or ordered[index].stretch.type}'" for index in pair)
+        ends = zip(lengths * low[*pair], lengths * high[*pair], strict=True)
+        where = " by ".join(f"from {start:g} to {end:g}" for start, end in ends)
+        raise IllPosedError(ordered[pair[1]].keys, f"{names} overlap {where}; give each a 'span' of its own")
 
 
 def _check_names(conditions: list[Condition]) -> None:

@@ -1,6 +1,7 @@
 """Where in a device to sample."""
 
 import heapq
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,14 +9,18 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.geometry.grid import Grid
 
-LARGEST_SOLVE = 16  # cells; a device that is no larger is its own patch
-_PATCH_CELLS = 9
+LARGEST_SOLVE = {2: (4, 4), 3: (2, 2, 2)}  # by dimension; a device with no more cells is its own patch
+_PATCH_CELLS = {2: 9, 3: 8}
 _EVENLY = 0.25  # the share of the chance that is the same for all cells
 _ONCE_COVERED = 0.15  # what is left of a cell's chance
 
 
+def is_own_patch(grid: Grid) -> bool:
+    return grid.size <= math.prod(LARGEST_SOLVE[grid.box.dimension])
+
+
 def patch_size(grid: Grid) -> int:
-    return grid.size if grid.size <= LARGEST_SOLVE else _PATCH_CELLS
+    return grid.size if is_own_patch(grid) else _PATCH_CELLS[grid.box.dimension]
 
 
 def patches_by_need(grid: Grid, need: Array, random: np.random.Generator) -> Iterator[Array]:
@@ -38,11 +43,11 @@ def rarity(grid: Grid) -> Array:
 
 def _around(grid: Grid, centre: int, chances: Array) -> Array:
     """The nearest cells that join it, and among equally near ones the neediest. In rising order."""
-    if grid.size <= LARGEST_SOLVE:
+    if is_own_patch(grid):
         return np.arange(grid.size)
     found: list[int] = []
     front, seen = [(0, 0.0, centre, (0,) * grid.box.dimension)], {centre}
-    while front and len(found) < _PATCH_CELLS:
+    while front and len(found) < patch_size(grid):
         _, _, cell, offset = heapq.heappop(front)
         found.append(cell)
         for neighbour, normal in zip(grid.neighbour[cell].tolist(), grid.box.normals, strict=True):

@@ -1,4 +1,4 @@
-"""Write a VTK unstructured grid (.vtu) of curved, high-order triangles.
+"""Write a VTK unstructured grid (.vtu) of curved, high-order triangles or tetrahedra.
 
 meshio takes the whole grid as arrays in memory, and a 128×128 array's is 4 GB. VTK's own writer streams only from a
 VTK pipeline, and would be crom's largest dependency. This writes VTK's appended raw encoding a few cells at a time,
@@ -19,11 +19,13 @@ from crom_cli.output.array_flow import Flow
 from crom_cli.output.window import Window
 from crom_cli.physics.flow.fields import pressure_of, velocity_of
 from crom_cli.runtime.atomic_files import atomic_file
+from crom_cli.topology import simplex_edges
 
 if TYPE_CHECKING:
     from crom_cli.output.concentrations import Concentrations
 
-_QUADRATIC_TRIANGLE, _LAGRANGE_TRIANGLE = 22, 69
+_QUADRATIC, _LAGRANGE = {2: 22, 3: 24}, {2: 69, 3: 71}  # VTK's types of cell, by dimension
+_TETRAHEDRON_FACES = [[0, 1, 3], [1, 2, 3], [0, 2, 3], [0, 1, 2]]
 _CELLS_AT_ONCE = 64
 _TYPES = {"Float64": "<f8", "Int64": "<i8", "Int32": "<i4", "UInt8": "u1"}
 
@@ -35,38 +37,41 @@ class _Piece:
     cells: Array
     nodes: Array
     at_nodes: Located
-    triangles: Array  # in VTK's node order
+    simplices: Array  # in VTK's node order
     first_node: int
-    first_triangle: int
+    first_simplex: int
 
     @property
-    def triangle_count(self) -> int:
-        return len(self.cells) * len(self.triangles)
+    def simplex_count(self) -> int:
+        return len(self.cells) * len(self.simplices)
 
 
-def _vtk_lattice(order: int, inset: int = 0) -> list[tuple[int, int]]:
-    """VTK's order of a triangle's nodes: corners, edges, and then the inner triangle likewise."""
+def _vtk_lattice(dimension: int, order: int) -> Array:
+    """VTK's order of a simplex's nodes, in steps from its first corner: corners, edges, and then those inside faces."""
     if order <= 0:
-        return [(inset, inset)] if order == 0 else []
-    steps = range(1, order)
-    rim = [
-        (0, 0),
-        (order, 0),
-        (0, order),
-        *((i, 0) for i in steps),
-        *((order - i, i) for i in steps),
-        *((0, order - i) for i in steps),
+        return np.zeros((int(order == 0), dimension), dtype=int)
+    corners = np.eye(dimension + 1, dtype=int)[:, 1:]
+    on_edges = [
+        (order - step) * start + step * end
+        for start, end in corners[simplex_edges(dimension)]
+        for step in range(1, order)
     ]
-    return [(i + inset, j + inset) for i, j in rim] + _vtk_lattice(order - 3, inset + 1)
+    if dimension == 2:
+        inner = 1 + _vtk_lattice(2, order - 3)
+    else:  # up to the cubic one, which is the highest
+        inner = corners[_TETRAHEDRON_FACES].sum(axis=1)[: None if order == 3 else 0]
+    return np.vstack([order * corners, *on_edges, inner])
 
 
-def _anticlockwise_triangles(mesh: Simplices) -> Array:
+def _positive_simplices(mesh: Simplices) -> Array:
+    """Reversing the axes turns one over."""
     element, connectivity = mesh.space.element, mesh.space.connectivity
     on_lattice = (element.nodes * element.degree).round().astype(int).tolist()
     local = {tuple(node): number for number, node in enumerate(on_lattice)}
-    kept, mirrored = ([local[node[::step]] for node in _vtk_lattice(element.degree)] for step in (1, -1))
-    clockwise = np.linalg.det(mesh.corners[:, 1:] - mesh.corners[:, :1]) < 0
-    return np.where(clockwise[:, None], connectivity[:, mirrored], connectivity[:, kept])
+    lattice = _vtk_lattice(mesh.dimension, element.degree).tolist()
+    kept, mirrored = ([local[tuple(node[::step])] for node in lattice] for step in (1, -1))
+    is_negative = np.linalg.det(mesh.corners[:, 1:] - mesh.corners[:, :1]) < 0
+    return np.where(is_negative[:, None], connectivity[:, mirrored], connectivity[:, kept])
 
 
 def _in_space(vectors: Array) -> Array:
@@ -75,24 +80,24 @@ def _in_space(vectors: Array) -> Array:
 
 
 def _pieces(flow: Flow, window: Window) -> tuple[list[_Piece], int, int]:
-    pieces, node_count, triangle_count = [], 0, 0
+    pieces, node_count, simplex_count = [], 0, 0
     for index, basis in flow.bases.items():
         mesh, cells = basis.space.mesh, window.cells(flow.grid, index)
-        at_nodes, triangles = mesh.space.at_nodes(), _anticlockwise_triangles(mesh)
+        at_nodes, simplices = mesh.space.at_nodes(), _positive_simplices(mesh)
         for start in range(0, len(cells), _CELLS_AT_ONCE):
             part = cells[start : start + _CELLS_AT_ONCE]
-            pieces.append(_Piece(part, mesh.nodes, at_nodes, triangles, node_count, triangle_count))
+            pieces.append(_Piece(part, mesh.nodes, at_nodes, simplices, node_count, simplex_count))
             node_count += len(part) * len(mesh.nodes)
-            triangle_count += pieces[-1].triangle_count
-    return pieces, node_count, triangle_count
+            simplex_count += pieces[-1].simplex_count
+    return pieces, node_count, simplex_count
 
 
 def write_vtu(
     path: Path, flow: Flow, window: Window, cell_maps: dict[str, Array], species: "Concentrations | None" = None
 ) -> None:
-    """`cell_maps` holds named values per cell of the array; each of its triangles gets that value."""
-    pieces, nodes, triangles = _pieces(flow, window)
-    width, origins = pieces[0].triangles.shape[1], flow.grid.origins
+    """`cell_maps` holds named values per cell of the array; each of its simplices gets that value."""
+    pieces, nodes, simplices = _pieces(flow, window)
+    width, origins = pieces[0].simplices.shape[1], flow.grid.origins
 
     def fields(piece: _Piece) -> Array:
         return flow.in_cells(piece.cells, piece.at_nodes)
@@ -101,7 +106,7 @@ def write_vtu(
         return _in_space((origins[piece.cells, None] + piece.nodes) * flow.units.cell_size)
 
     def connectivity(piece: _Piece) -> Array:
-        return piece.first_node + len(piece.nodes) * np.arange(len(piece.cells))[:, None, None] + piece.triangles
+        return piece.first_node + len(piece.nodes) * np.arange(len(piece.cells))[:, None, None] + piece.simplices
 
     def of_species(number: int) -> Callable[[_Piece], Array]:
         assert species
@@ -109,9 +114,9 @@ def write_vtu(
         return lambda piece: one.in_cells(piece.cells, piece.at_nodes)
 
     def spread(values: Array) -> Callable[[_Piece], Array]:
-        return lambda piece: np.repeat(values[piece.cells], len(piece.triangles))
+        return lambda piece: np.repeat(values[piece.cells], len(piece.simplices))
 
-    kind = _QUADRATIC_TRIANGLE if width == 6 else _LAGRANGE_TRIANGLE
+    kind = (_QUADRATIC if next(iter(flow.bases.values())).space.order == 2 else _LAGRANGE)[flow.grid.box.dimension]
     # name, type, components, values in all, and how to make a piece's
     sections: dict[str, list[tuple[str, str, int, int, Callable[[_Piece], Array]]]] = {
         "PointData": [
@@ -123,26 +128,26 @@ def write_vtu(
             ),
         ],
         "CellData": [
-            ("component", "Int32", 1, triangles, spread(flow.grid.component)),
-            *((name, "Float64", 1, triangles, spread(values)) for name, values in cell_maps.items()),
+            ("component", "Int32", 1, simplices, spread(flow.grid.component)),
+            *((name, "Float64", 1, simplices, spread(values)) for name, values in cell_maps.items()),
         ],
         "Points": [("points", "Float64", 3, 3 * nodes, positions)],
         "Cells": [
-            ("connectivity", "Int64", 1, width * triangles, connectivity),
+            ("connectivity", "Int64", 1, width * simplices, connectivity),
             (
                 "offsets",
                 "Int64",
                 1,
-                triangles,
-                lambda piece: width * (piece.first_triangle + 1 + np.arange(piece.triangle_count)),
+                simplices,
+                lambda piece: width * (piece.first_simplex + 1 + np.arange(piece.simplex_count)),
             ),
-            ("types", "UInt8", 1, triangles, lambda piece: np.full(piece.triangle_count, kind)),
+            ("types", "UInt8", 1, simplices, lambda piece: np.full(piece.simplex_count, kind)),
         ],
     }
     header = [
         '<?xml version="1.0"?>',
         '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
-        f'<UnstructuredGrid><Piece NumberOfPoints="{nodes}" NumberOfCells="{triangles}">',
+        f'<UnstructuredGrid><Piece NumberOfPoints="{nodes}" NumberOfCells="{simplices}">',
     ]
     offset, blocks = 0, []
     for section, arrays in sections.items():

@@ -163,7 +163,7 @@ class Quantities:
         if self._grid.is_bounded.any() or not problem.body_force.any() or problem.regions.is_closed.any():
             return 0.0
         volumes = np.array([component.volumes.sum() for component in self._solution.components])
-        driving = self.body_force * volumes[self._grid.component].sum() * units.cell_size**2
+        driving = self.body_force * volumes[self._grid.component].sum() * units.cell_size**units.dimension
         resisting = self.cell_forces.sum(axis=0) + self.solid_force
         if units.depth:
             area, viscosity = self._grid.extent.prod() * units.cell_size**2, units.viscosity * (units.density or 1)

@@ -104,7 +104,7 @@ class Report(Record):
     body_force: list[float] | None = omitted()
     closed_cells: int | None = omitted()
     mesh_error: FieldErrors | None = omitted()
-    linear_solver: Literal["direct", "two-level"] | None = omitted()
+    linear_solver: Literal["direct", "two-level", "iterative"] | None = omitted()
     ordering: str | None = omitted()
     species: dict[str, SpeciesReport] | None = omitted()
     species_newton_iterations: int | None = omitted()

@@ -51,7 +51,8 @@ def cell_rows(flow: Flow, values: Mapping[str, Array]) -> list[dict[str, Any]]:
     centres = (grid.origins + grid.box.centre) * flow.units.cell_size
     columns = {
         "column": grid.places[:, 0] + 1,
-        "row": len(grid.layout) - grid.places[:, 1],
+        "row": grid.shape[1] - grid.places[:, 1],
+        **({"layer": grid.places[:, 2] + 1} if grid.box.dimension == 3 else {}),
         **dict(zip(grid.box.axis_names, centres.T, strict=True)),
         "component": np.array(flow.names)[grid.component],
         **values,

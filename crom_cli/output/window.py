@@ -10,36 +10,30 @@ from crom_cli.geometry.grid import Grid
 
 @dataclass(frozen=True)
 class Window:
-    """Counted from the bottom left."""
-
-    columns: slice
-    rows: slice
+    spans: tuple[slice, ...]  # of places along each axis, from the origin
 
     @classmethod
     def of(cls, grid: Grid, text: str | None = None) -> "Window":
-        """`text` is C0:C1,R0:R1, or None for the whole array."""
-        columns, rows = grid.shape.tolist()
+        """`text` is X0:X1,Y0:Y1 and perhaps Z0:Z1, or None for the whole array."""
+        whole = tuple(slice(0, count) for count in grid.shape.tolist())
         if text is None:
-            return cls(slice(0, columns), slice(0, rows))
-        if found := re.fullmatch(r"(\d+):(\d+),(\d+):(\d+)", text.replace(" ", "")):
-            left, right, bottom, top = map(int, found.groups())
-            window = cls(slice(left, right), slice(bottom, top))
-            if left < right <= columns and bottom < top <= rows and (window.numbers(grid) >= 0).any():
-                return window
+            return cls(whole)
+        found = [re.fullmatch(r"(\d{1,9}):(\d{1,9})", part) for part in text.replace(" ", "").split(",")]
+        spans = tuple(slice(int(item[1]), int(item[2])) for item in found if item)
+        if len(spans) == len(found) == len(whole):
+            fits = all(span.start < span.stop <= own.stop for span, own in zip(spans, whole, strict=True))
+            if fits and (cls(spans).numbers(grid) >= 0).any():
+                return cls(spans)
+        form = ",".join(f"{axis}0:{axis}1" for axis in grid.box.axis_names.upper())
         raise InputError(
-            f"--window {text}: give X0:X1,Y0:Y1 in cells from the bottom left, "
-            f"within 0:{columns},0:{rows} and with fluid in it"
+            f"--window {text}: give {form} in cells from the {'back ' * (len(whole) == 3)}bottom left, "
+            f"within {','.join(f'0:{own.stop}' for own in whole)} and with fluid in it"
         )
 
     def numbers(self, grid: Grid) -> Array:
         """Its part of `Grid.number`."""
-        return grid.number[self.rows, self.columns]
+        return grid.number[self.spans[::-1]]
 
     def cells(self, grid: Grid, component: int) -> Array:
         cells = self.numbers(grid).ravel()
         return cells[(cells >= 0) & (grid.component[cells] == component)]
-
-    def extent(self, grid: Grid, cell_width: float) -> tuple[float, float, float, float]:
-        """Left, right, bottom and top."""
-        (width, height), columns, rows = (cell_width * size for size in grid.box.size), self.columns, self.rows
-        return width * columns.start, width * columns.stop, height * rows.start, height * rows.stop

@@ -1,4 +1,4 @@
-"""What the quick picture and matplotlib's share: round ticks, the names of things, and where the ports are."""
+"""What the quick picture and matplotlib's share: round ticks, and the names and colours of things."""
 
 import math
 from typing import NamedTuple
@@ -6,9 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from crom_cli.arrays import Array
-from crom_cli.geometry.grid import Grid
-from crom_cli.geometry.stretches import Stretch
-from crom_cli.output.window import Window
 from crom_cli.physics.flow.units import Units
 
 STRETCH_COLOURS = {
@@ -48,17 +45,3 @@ class Scale(NamedTuple):
 
 def pressure_title(units: Units) -> str:
     return "pressure" if units.density else "pressure / density"
-
-
-def shown_stretches(grid: Grid, window: Window, cell_width: float) -> list[tuple[Stretch, float, float]]:
-    """Those on the window's border, each with its physical ends along its side. A later one covers an earlier."""
-    shown, ranges = [], (window.columns, window.rows)
-    walls = [Stretch.whole(side, grid.shape, "wall") for side, kind in grid.housing.items() if kind == "ports"]
-    for stretch in (*walls, *grid.stretches):
-        side, (axis,) = stretch.side, stretch.side.tangents
-        first, stop = max(stretch.first, ranges[axis].start), min(stretch.stop, ranges[axis].stop)
-        if first < stop and (
-            ranges[side.axis].stop == grid.shape[side.axis] if side.upper else ranges[side.axis].start == 0
-        ):
-            shown.append((stretch, *(cell_width * grid.box.size[axis] * np.array([first, stop])).tolist()))
-    return shown

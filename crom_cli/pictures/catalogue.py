@@ -1,6 +1,6 @@
 """Choose and draw the picture that `crom plot` was asked for."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -16,19 +16,29 @@ from crom_cli.errors import InputError
 from crom_cli.geometry.grid import Grid
 from crom_cli.geometry.layout import layout_of
 from crom_cli.geometry.stretches import IllPosedError, conditions_of
-from crom_cli.output.window import Window
 from crom_cli.pictures import flow_plots, model_plots
 from crom_cli.pictures.device_plot import layout_figure
+from crom_cli.pictures.view import View
 from crom_cli.reduction.levels import CONFIGURED
 
 _TRAINING_PICTURES = {"spectra": (BasisFile, RomFile), "modes": (BasisFile, RomFile), "eqp": (RomFile,)}
+
+
+class Part(NamedTuple):
+    """Of an array, as the options give it."""
+
+    window: str | None = None
+    plane: str | None = None
+
+
+WHOLE = Part()
 
 
 def default_picture(artifact: Artifact[Any]) -> str:
     return "flow" if isinstance(artifact, ResultFile) else "spectra" if isinstance(artifact, HoldsBases) else "mesh"
 
 
-def layout_picture(workspace: Workspace, case: CaseFile, window: str | None, rom: RomFile | None = None) -> Figure:
+def layout_picture(workspace: Workspace, case: CaseFile, part: Part, rom: RomFile | None = None) -> Figure:
     """It draws a device that cannot be solved too, as that helps to see why."""
     model = workspace.model.settings
     layout = layout_of(case, model.names)
@@ -39,20 +49,20 @@ def layout_picture(workspace: Workspace, case: CaseFile, window: str | None, rom
     grid = Grid(layout, [item.stretch for item in conditions], model.box)
     spaces = list(map(rom.space, model.names)) if rom else [part.space for part in workspace.discretisations().values()]
     meshes = {index: (model.names[index], spaces[index].mesh) for index in grid.groups}
-    return layout_figure(grid, Window.of(grid, window), meshes, model.cell_width)
+    return layout_figure(View.of(grid, model.cell_width, *part), meshes)
 
 
-def model_picture(workspace: Workspace, what: str, window: str | None) -> Figure:
+def model_picture(workspace: Workspace, what: str, part: Part = WHOLE) -> Figure:
     """From a model file: its meshes, or else the artifact in its work folder."""
     if what == "mesh":
         return model_plots.mesh_figure({name: part.space for name, part in workspace.discretisations().items()})
     if what in _TRAINING_PICTURES:
         with workspace.require(_TRAINING_PICTURES[what][0]) as artifact:
-            return artifact_picture(artifact, what, window)
-    return _result_picture(load_result(workspace.path("prediction")), what, window)
+            return artifact_picture(artifact, what, part)
+    return _result_picture(load_result(workspace.path("prediction")), what, part)
 
 
-def artifact_picture(artifact: Artifact[Any], what: str, window: str | None) -> Figure:
+def artifact_picture(artifact: Artifact[Any], what: str, part: Part = WHOLE) -> Figure:
     if what == "mesh":
         return model_plots.mesh_figure({name: artifact.space(name) for name in artifact.names})
     if what == "spectra" and isinstance(artifact, HoldsBases):
@@ -68,19 +78,19 @@ def artifact_picture(artifact: Artifact[Any], what: str, window: str | None) -> 
         groups = {name: artifact.group(name, "species") for name in rules if "species" in artifact.group(name)}
         return model_plots.eqp_figure(rules, {name: read_rules(group, CONFIGURED) for name, group in groups.items()})
     if what not in _TRAINING_PICTURES and isinstance(artifact, ResultFile):
-        return _result_picture(artifact.result(), what, window)
+        return _result_picture(artifact.result(), what, part)
     needed = " or ".join(kind for holder in _TRAINING_PICTURES.get(what, (ResultFile,)) for kind in holder.kinds)
     raise InputError(f"{artifact.path} holds '{artifact.file.kind}', but this needs '{needed}'")
 
 
-def _result_picture(result: Result, what: str, window_text: str | None) -> Figure:
+def _result_picture(result: Result, what: str, part: Part) -> Figure:
     flow = result.flow
-    window = Window.of(flow.grid, window_text)
+    view = View.of(flow.grid, flow.units.cell_size, *part, result.report.mean_velocity)
     if what == "layout":
         meshes = {index: (flow.names[index], basis.space.mesh) for index, basis in flow.bases.items()}
-        return layout_figure(flow.grid, window, meshes, flow.units.cell_size)
+        return layout_figure(view, meshes)
     if what == "error" and result.reference:
-        return flow_plots.error_figure(result, window)
+        return flow_plots.error_figure(result, view)
     if what in ("error", "estimate"):
         if not result.report.error_estimate:
             raise InputError(
@@ -91,7 +101,7 @@ def _result_picture(result: Result, what: str, window_text: str | None) -> Figur
             f"estimated {field} error per cell, %": 100 * result.cells[f"{field}_error_estimate"]
             for field in result.report.error_estimate
         }
-        return flow_plots.cell_figure(flow, window, maps)
+        return flow_plots.cell_figure(view, maps)
     if what == "mesh-error":
         if not result.report.mesh_error:
             raise InputError("this result holds no mesh error; make it with '--mesh-error'")
@@ -99,15 +109,15 @@ def _result_picture(result: Result, what: str, window_text: str | None) -> Figur
             f"the mesh's {field} error per cell, %": 100 * result.cells[f"{field}_mesh_error"]
             for field in result.report.mesh_error
         }
-        return flow_plots.cell_figure(flow, window, maps)
+        return flow_plots.cell_figure(view, maps)
     if what == "species":
         if not result.species:
             raise InputError("this result holds no species; add them to the model file under 'species'")
-        return flow_plots.species_figure(flow, result.species, window)
+        return flow_plots.species_figure(result.species, view)
     if what == "novelty":
         if "novelty" not in result.cells:
             raise InputError("a full-order solution has no training to be far from; plot a prediction")
         return flow_plots.cell_figure(
-            flow, window, {"novelty (1: the most unusual training snapshot)": result.cells["novelty"]}
+            view, {"novelty (1: the most unusual training snapshot)": result.cells["novelty"]}
         )
-    return flow_plots.field_figure(flow, window, ("speed", "pressure") if what == "flow" else (what,))
+    return flow_plots.field_figure(flow, view, ("speed", "pressure") if what == "flow" else (what,))

@@ -13,13 +13,13 @@ from matplotlib.transforms import offset_copy
 
 from crom_cli.arrays import Array
 from crom_cli.fem.simplices import Simplices
-from crom_cli.geometry.grid import Grid
 from crom_cli.geometry.layout import SOLID_CELL
 from crom_cli.geometry.stretches import Stretch
-from crom_cli.output.window import Window
-from crom_cli.pictures.annotation import STRETCH_COLOURS, Scale, shown_stretches
+from crom_cli.pictures.annotation import STRETCH_COLOURS, Scale
 from crom_cli.pictures.raster import cell_pixels, pixels_of_a_cell, wall_lines
 from crom_cli.pictures.style import label, panels
+from crom_cli.pictures.view import View
+from crom_cli.topology import Side
 
 _SOLID_SHADE = 0.25
 _RESOLVED = 12  # pixels across a cell, for its shapes to be drawn
@@ -31,24 +31,25 @@ def round_axis(axis: Any, scale: Scale, bins: int | str = "auto") -> None:
     axis.set_major_formatter(lambda value, _: scale.number(value))
 
 
-def frame(axes: Any, grid: Grid, window: Window, cell_width: float, title: str, every_stretch: bool = False) -> None:
+def frame(axes: Any, view: View, title: str, every_stretch: bool = False) -> None:
     """Axes in the user's lengths, and a bar with its name beside each port."""
-    extent = window.extent(grid, cell_width)
+    extent = view.extent
     scale, named = Scale.of(*extent), set()
-    axes.set(xlabel=scale.title("x"), ylabel=scale.title("y"), xlim=extent[:2], ylim=extent[2:])
+    across, up = map(scale.title, view.axis_names)
+    axes.set(xlabel=across, ylabel=up, xlim=extent[:2], ylim=extent[2:])
     for axis in (axes.xaxis, axes.yaxis):
         round_axis(axis, scale)
-    for stretch, low, high in shown_stretches(grid, window, cell_width):
+    for stretch, side, low, high in view.border():
         if stretch.name or every_stretch:
-            _mark(axes, stretch, np.reshape(extent, (2, 2))[stretch.side.axis, int(stretch.side.upper)], low, high)
-            named |= {stretch.side.name} if stretch.name else set()
+            _mark(axes, stretch, side, extent[side.index], low, high)
+            named |= {side.name} if stretch.name else set()
     for spine in named & {"left", "bottom"}:
         axes.spines[spine].set_position(("outward", PORT_BAND))
-    axes.set_title(title, pad=6 + PORT_BAND * ("top" in named))
+    axes.set_title(view.titled(title), pad=6 + PORT_BAND * ("top" in named))
 
 
-def _mark(axes: Any, stretch: Stretch, position: float, low: float, high: float) -> None:
-    side, colour = stretch.side, STRETCH_COLOURS[stretch.type]
+def _mark(axes: Any, stretch: Stretch, side: Side, position: float, low: float, high: float) -> None:
+    colour = STRETCH_COLOURS[stretch.type]
     gap = 0.01 * (high - low) * bool(stretch.name)  # shows where one port ends and the next begins
     ends = np.insert([[low + gap], [high - gap]], side.axis, position, axis=1)
     right, up = 2 * side.normal
@@ -70,26 +71,27 @@ def _wall_pixels(mesh: Simplices, pixels: Sequence[int]) -> Array:
     return np.clip(points.astype(int), 0, np.subtract(pixels, 1)).T
 
 
-def layout_figure(grid: Grid, window: Window, meshes: dict[int, tuple[str, Simplices]], cell_width: float) -> Figure:
+def layout_figure(view: View, meshes: dict[int, tuple[str, Simplices]]) -> Figure:
     """`meshes` has the name and the mesh of each component in the array."""
-    layout, pixels = grid.layout[window.rows, window.columns], pixels_of_a_cell(grid, window, 1600)
+    grid, pixels = view.grid, pixels_of_a_cell(view, 1600)
+    layout = np.where(view.numbers < 0, SOLID_CELL, grid.component[view.numbers])
     palette = colormaps["Set3"] if len(meshes) <= 8 else colormaps["turbo"].resampled(len(meshes))
     tiles = np.full((grid.layout.max() + 2, *pixels[::-1], 3), _SOLID_SHADE, dtype=np.float32)  # the last is solid
     handles: list[Any] = [Patch(color=str(_SOLID_SHADE), label="solid")] if SOLID_CELL in layout else []
     for number, (index, (name, mesh)) in enumerate(meshes.items()):
-        fluid = cell_pixels(mesh, pixels).in_fluid.reshape(pixels[::-1]) if min(pixels) >= _RESOLVED else slice(None)
+        is_resolved = min(pixels) >= _RESOLVED
+        fluid = cell_pixels(mesh, pixels, view.cut).in_fluid.reshape(pixels[::-1]) if is_resolved else slice(None)
         tiles[index, fluid] = palette(number)[:3]
-        if min(pixels) >= _RESOLVED:
+        if is_resolved and not view.cut:
             columns, rows = _wall_pixels(mesh, pixels)
             tiles[index, rows, columns] = _SOLID_SHADE
         if count := int((layout == index).sum()):
             handles.append(Patch(color=palette(number), label=f"{label(name)} ({count})"))
     image = tiles[layout].swapaxes(1, 2).reshape(len(layout) * pixels[1], -1, 3)
-    left, right, bottom, top = extent = window.extent(grid, cell_width)
-    figure, (axes,) = panels(1, 1, (10, float(np.clip(1 + 7.5 * (top - bottom) / (right - left), 2.5, 9))))
-    axes.imshow(image, origin="lower", extent=extent)
-    frame(axes, grid, window, cell_width, " × ".join(map(str, grid.shape)) + " cells", every_stretch=True)
-    types = dict.fromkeys(stretch.type for stretch, _, _ in shown_stretches(grid, window, cell_width))
+    figure, (axes,) = panels(1, 1, (10, float(np.clip(1 + 7.5 * view.aspect, 2.5, 9))))
+    axes.imshow(image, origin="lower", extent=view.extent)
+    frame(axes, view, " × ".join(map(str, grid.shape)) + " cells", every_stretch=True)
+    types = dict.fromkeys(stretch.type for stretch, *_ in view.border())
     handles += [Line2D([], [], color=STRETCH_COLOURS[kind], linewidth=3, label=kind) for kind in types]
     beside = offset_copy(axes.transAxes, figure, PORT_BAND, 0, units="points")
     axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), bbox_transform=beside, frameon=False)

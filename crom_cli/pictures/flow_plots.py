@@ -11,92 +11,93 @@ from crom_cli.arrays import Array
 from crom_cli.artifacts.result import Result
 from crom_cli.output.array_flow import Flow
 from crom_cli.output.concentrations import Concentrations
-from crom_cli.output.window import Window
-from crom_cli.physics.flow.fields import pressure_of, speed_of, velocity_of
+from crom_cli.physics.flow.fields import pressure_of, speed_of
 from crom_cli.pictures.annotation import Scale, pressure_title
 from crom_cli.pictures.device_plot import PORT_BAND, frame, round_axis
 from crom_cli.pictures.raster import colour_range, pixel_centres, raster
 from crom_cli.pictures.style import ERROR_COLOURS, PRESSURE_COLOURS, SPECIES_COLOURS, SPEED_COLOURS, label, panels
+from crom_cli.pictures.view import View
 
 _PIXELS = 1100
 
 
-def _frames(count: int, flow: Flow, window: Window) -> tuple[Figure, list[Any]]:
-    left, right, bottom, top = window.extent(flow.grid, 1.0)
-    aspect = (top - bottom) / (right - left)
-    if aspect < 0.6:
+def _frames(count: int, view: View) -> tuple[Figure, list[Any]]:
+    if (aspect := view.aspect) < 0.6:
         return panels(count, 1, (12, 10 * aspect + 1.2))
     width = 7.5 if count > 1 else 9.5
     return panels(count, 2, (max(3.5, width / max(aspect, 1)) + 0.5, 0.84 * width * min(aspect, 1) + 0.3))
 
 
-def show(axes: Any, flow: Flow, window: Window, values: Array, title: str, colours: Any, from_zero: bool) -> None:
+def show(axes: Any, view: View, values: Array, title: str, colours: Any, from_zero: bool) -> None:
     low, high = colour_range(values)
-    low, extent = 0 if from_zero else low, window.extent(flow.grid, flow.units.cell_size)
+    low, extent = 0 if from_zero else low, view.extent
     image = axes.imshow(
         values, origin="lower", extent=extent, cmap=colours, vmin=low, vmax=high, interpolation="nearest"
     )
     scale = Scale.of(low, high)
-    frame(axes, flow.grid, window, flow.units.cell_size, scale.title(title))
-    width = 0.03 * max(1, (extent[3] - extent[2]) / (extent[1] - extent[0]))
+    frame(axes, view, scale.title(title))
+    width = 0.03 * max(1, view.aspect)
     beside = offset_copy(axes.transAxes, axes.figure, PORT_BAND + 4, 0, units="points")
     round_axis(axes.figure.colorbar(image, cax=axes.inset_axes((1, 0, width, 1), transform=beside)).ax.yaxis, scale)
 
 
-def field_figure(flow: Flow, window: Window, fields: Sequence[str]) -> Figure:
+def field_figure(flow: Flow, view: View, fields: Sequence[str]) -> Figure:
     """`fields` are among speed, pressure and streamlines."""
-    image = raster(flow, window, _PIXELS)
-    figure, axes = _frames(len(fields), flow, window)
+    image = raster(flow, view, _PIXELS)
+    figure, axes = _frames(len(fields), view)
     for panel, field in zip(axes, fields, strict=True):
         if field == "pressure":
-            show(panel, flow, window, pressure_of(image), pressure_title(flow.units), PRESSURE_COLOURS, from_zero=False)
+            show(panel, view, pressure_of(image), pressure_title(flow.units), PRESSURE_COLOURS, from_zero=False)
             continue
         if field == "streamlines":
-            _streamlines(panel, image, window.extent(flow.grid, flow.units.cell_size))
+            _streamlines(panel, image, view)
         title = "speed" if field == "speed" else "streamlines and speed"
-        show(panel, flow, window, speed_of(image), title, SPEED_COLOURS, from_zero=True)
+        show(panel, view, speed_of(image), title, SPEED_COLOURS, from_zero=True)
     return figure
 
 
-def _streamlines(axes: Any, image: Array, extent: Sequence[float]) -> None:
+def _streamlines(axes: Any, image: Array, view: View) -> None:
+    """In a slice, of the velocity's part in its plane."""
     rows, columns, _ = image.shape
     if min(rows, columns) < 2:
         return
-    x, y = pixel_centres(columns, *extent[:2]), pixel_centres(rows, *extent[2:])
+    x, y = pixel_centres(columns, *view.extent[:2]), pixel_centres(rows, *view.extent[2:])
     density = np.maximum(3 * np.array([columns, rows]) / max(rows, columns), 0.7)
-    speed = np.nan_to_num(speed_of(image))
-    moves = speed > 1e-6 * speed.max()  # round-off, as in a closed pore, has no streamlines
-    u, v = np.ma.masked_invalid(np.where(moves[..., None], velocity_of(image), np.nan).astype(float)).transpose(2, 0, 1)
+    speed = np.nan_to_num(np.linalg.norm(image[..., view.axes], axis=-1))
+    moves = speed > 1e-6 * np.nan_to_num(speed_of(image)).max()  # round-off, as in a closed pore, has no streamlines
+    u, v = np.ma.masked_invalid(np.where(moves[..., None], image[..., view.axes], np.nan).astype(float)).transpose(
+        2, 0, 1
+    )
     axes.streamplot(x, y, u, v, density=density, color="white", linewidth=0.6, arrowsize=0.6)
 
 
-def species_figure(flow: Flow, species: Concentrations, window: Window) -> Figure:
-    figure, axes = _frames(species.width, flow, window)
+def species_figure(species: Concentrations, view: View) -> Figure:
+    figure, axes = _frames(species.width, view)
     for panel, name, values in zip(
-        axes, species.names, np.moveaxis(raster(species, window, _PIXELS), -1, 0), strict=True
+        axes, species.names, np.moveaxis(raster(species, view, _PIXELS), -1, 0), strict=True
     ):
-        show(panel, flow, window, values, label(name), SPECIES_COLOURS, from_zero=False)
+        show(panel, view, values, label(name), SPECIES_COLOURS, from_zero=False)
     return figure
 
 
-def error_figure(result: Result, window: Window) -> Figure:
+def error_figure(result: Result, view: View) -> Figure:
     flow, species = result.flow, result.species
-    gap = raster(flow, window, _PIXELS) - raster(flow.full_order(result.reference), window, _PIXELS)
+    gap = raster(flow, view, _PIXELS) - raster(flow.full_order(result.reference), view, _PIXELS)
     sizes = {"velocity": speed_of(gap), "pressure": np.abs(pressure_of(gap))}
     if species:
-        gap = raster(species, window, _PIXELS) - raster(species.full_order(result.reference_species), window, _PIXELS)
+        gap = raster(species, view, _PIXELS) - raster(species.full_order(result.reference_species), view, _PIXELS)
         sizes |= dict(zip(species.names, np.abs(np.moveaxis(gap, -1, 0)), strict=True))
-    return _error_panels(flow, window, {f"{field} error against the full-order model": sizes[field] for field in sizes})
+    return _error_panels(view, {f"{field} error against the full-order model": sizes[field] for field in sizes})
 
 
-def cell_figure(flow: Flow, window: Window, maps: dict[str, Array]) -> Figure:
+def cell_figure(view: View, maps: dict[str, Array]) -> Figure:
     """A panel for each title and its value per cell."""
-    cells = window.numbers(flow.grid)
-    return _error_panels(flow, window, {title: np.where(cells >= 0, maps[title][cells], np.nan) for title in maps})
+    cells = view.numbers
+    return _error_panels(view, {title: np.where(cells >= 0, maps[title][cells], np.nan) for title in maps})
 
 
-def _error_panels(flow: Flow, window: Window, images: dict[str, Array]) -> Figure:
-    figure, axes = _frames(len(images), flow, window)
+def _error_panels(view: View, images: dict[str, Array]) -> Figure:
+    figure, axes = _frames(len(images), view)
     for panel, (title, image) in zip(axes, images.items(), strict=True):
-        show(panel, flow, window, image, title, ERROR_COLOURS, from_zero=True)
+        show(panel, view, image, title, ERROR_COLOURS, from_zero=True)
     return figure

@@ -1,9 +1,6 @@
 """Pictures of a model: layouts, meshes, spectra, modes and EQP points."""
 
-from typing import Any
-
 import numpy as np
-from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from crom_cli.arrays import Array
@@ -13,40 +10,36 @@ from crom_cli.artifacts.species_groups import RateRule
 from crom_cli.config.species import Place
 from crom_cli.fem.simplices import Simplices
 from crom_cli.physics.flow.taylor_hood import TaylorHood
-from crom_cli.pictures.raster import SOLID_COLOUR, cell_pixels, wall_lines
+from crom_cli.pictures.cell_sketch import draw_mesh, on_paper
+from crom_cli.pictures.raster import SOLID_COLOUR, cell_pixels
 from crom_cli.pictures.style import PRESSURE_COLOURS, SPEED_COLOURS, label, panels
+from crom_cli.pictures.view import middle_cut
 from crom_cli.reduction.pod import missing_energy
+from crom_cli.topology import SIMPLEX_NAMES
 
 _SHOWN_MODES = (1, 2, 3, 5, 10, 20)
-
-
-def _draw_mesh(axes: Any, mesh: Simplices, colour: str) -> None:
-    along = np.linspace(0, 1, 4, endpoint=False)[:, None]
-    rim = np.vstack([along * [1, 0], [1, 0] + along * [-1, 1], [0, 1] - along * [0, 1], [[0, 0]]])
-    outlines = mesh.positions(mesh.everywhere(rim)).reshape(-1, len(rim), 2)
-    axes.add_collection(PolyCollection(list(outlines), facecolors="white", edgecolors=colour, linewidths=0.4))
-    axes.add_collection(LineCollection(list(wall_lines(mesh)), colors="black", linewidths=1.2))
-    axes.set_facecolor(SOLID_COLOUR)
-    axes.set(xlim=(0, mesh.box.size[0]), ylim=(0, mesh.box.size[1]), aspect="equal", xticks=[], yticks=[])
 
 
 def mesh_figure(spaces: dict[str, TaylorHood]) -> Figure:
     figure, axes = panels(len(spaces), 3, (4, 4.2))
     for panel, (name, space) in zip(axes, spaces.items(), strict=True):
-        _draw_mesh(panel, space.mesh, "0.2")
-        panel.set_title(f"{label(name)}: {len(space.mesh)} triangles, {space.unknowns.size} unknowns", fontsize=10)
+        draw_mesh(panel, space.mesh, "0.2")
+        panel.set_title(
+            f"{label(name)}: {len(space.mesh)} {SIMPLEX_NAMES[space.mesh.dimension]}, {space.unknowns.size} unknowns",
+            fontsize=10,
+        )
     return figure
 
 
 def eqp_figure(rules: dict[str, tuple[Simplices, Eqp]], of_rates: dict[str, dict[Place, RateRule]]) -> Figure:
     figure, axes = panels(len(rules), 3, (4, 4.2))
     for panel, (name, (mesh, rule)) in zip(axes, rules.items(), strict=True):
-        _draw_mesh(panel, mesh, "0.8")
-        panel.scatter(*rule.positions.T, s=2 + 4000 * rule.weights, color="#b3202c", linewidths=0, zorder=3)
+        draw_mesh(panel, mesh, "0.8")
+        panel.scatter(*on_paper(rule.positions).T, s=2 + 4000 * rule.weights, color="#b3202c", linewidths=0, zorder=3)
         for place, rates in of_rates.get(name, {}).items():
             sizes = 2 + (4000 if place == "fluid" else 200) * rates.weights
             panel.scatter(
-                *rates.positions.T, s=sizes, facecolors="none", edgecolors="#1f4e8c", linewidths=0.6, zorder=4
+                *on_paper(rates.positions).T, s=sizes, facecolors="none", edgecolors="#1f4e8c", linewidths=0.6, zorder=4
             )
         panel.set_title(f"{label(name)}: {len(rule.weights)} of {rule.full_points} points", fontsize=10)
     figure.suptitle(
@@ -77,10 +70,11 @@ def modes_figure(bases: dict[str, Basis]) -> Figure:
     pixels, columns = 120, len(_SHOWN_MODES)
     figure, axes = panels(2 * columns * len(bases), 2 * columns, (1.3, 1.45))
     for row, (name, basis) in enumerate(bases.items()):
-        modes, at = basis.modes, cell_pixels(basis.modes.space.mesh, (pixels, pixels))
+        modes, mesh = basis.modes, basis.modes.space.mesh
+        at = cell_pixels(mesh, (pixels, pixels), middle_cut(mesh.box))
         from_pod = modes.velocity[np.flatnonzero(np.isfinite(basis.extent.spread))]
         speeds = np.linalg.norm(modes.space.velocity_at(at, from_pod), axis=-1)
-        pressures = modes.space.pressure_at(at, modes.pressure[modes.space.mesh.piece_count :])
+        pressures = modes.space.pressure_at(at, modes.pressure[mesh.piece_count :])
         for half, (symbol, values, colours) in enumerate(
             (("|u|", speeds, SPEED_COLOURS), ("p", pressures, PRESSURE_COLOURS))
         ):
@@ -92,7 +86,7 @@ def modes_figure(bases: dict[str, Basis]) -> Figure:
                         np.where(at.in_fluid, values[mode - 1], np.nan).reshape(pixels, -1),
                         origin="lower",
                         cmap=colours,
-                        aspect=modes.space.mesh.box.size[1],
+                        aspect=mesh.box.size[1],
                     )
                     panel.set_title(f"{symbol}, mode {mode}", fontsize=9)
         axes[2 * row * columns].set_ylabel(label(name))

@@ -13,11 +13,9 @@ import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from crom_cli.arrays import Array
-from crom_cli.geometry.grid import Grid
 from crom_cli.output.array_flow import Flow
-from crom_cli.output.window import Window
 from crom_cli.physics.flow.fields import pressure_of, speed_of
-from crom_cli.pictures.annotation import STRETCH_COLOURS, Scale, pressure_title, round_ticks, shown_stretches
+from crom_cli.pictures.annotation import STRETCH_COLOURS, Scale, pressure_title, round_ticks
 from crom_cli.pictures.raster import (
     ERROR_RAMP,
     PRESSURE_RAMP,
@@ -27,6 +25,7 @@ from crom_cli.pictures.raster import (
     colour_range,
     raster,
 )
+from crom_cli.pictures.view import View
 from crom_cli.runtime.atomic_files import atomic_file
 
 if TYPE_CHECKING:
@@ -55,49 +54,47 @@ def _font() -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(path, 14, layout_engine=ImageFont.Layout.BASIC)
 
 
-def write_quicklook(path: Path, flow: Flow, estimates: tuple[Path, Mapping[str, Array]] | None = None) -> None:
+def write_quicklook(
+    path: Path, flow: Flow, view: View, estimates: tuple[Path, Mapping[str, Array]] | None = None
+) -> None:
     """`estimates` names a second picture, and gives each field's estimated error by cell."""
-    image = _image(flow)
+    image = _image(flow, view)
     speed, pressure = speed_of(image), pressure_of(image)
     panels = [
-        _panel(flow, "{} × {} cells".format(*flow.grid.shape), "speed", speed, (0.0, colour_range(speed)[1]), 0),
-        _panel(flow, "", pressure_title(flow.units), pressure, colour_range(pressure), 1),
+        _panel(
+            view, " × ".join(map(str, flow.grid.shape)) + " cells", "speed", speed, (0.0, colour_range(speed)[1]), 0
+        ),
+        _panel(view, "", pressure_title(flow.units), pressure, colour_range(pressure), 1),
     ]
-    _write_panels(path, flow, panels, (SPEED_RAMP, PRESSURE_RAMP))
+    _write_panels(path, view, panels, (SPEED_RAMP, PRESSURE_RAMP))
     if estimates:
-        cells = np.kron(flow.grid.number[::-1], np.ones(speed.shape // flow.grid.shape[::-1], dtype=np.int32))
+        cells = np.kron(view.numbers[::-1], np.ones(np.floor_divide(speed.shape, view.numbers.shape), dtype=np.int32))
         panels = []
         for field, errors in estimates[1].items():
             percents, limits = np.where(np.isnan(speed), np.nan, 100 * errors[cells]), (0.0, 100 * errors.max() or 1.0)
-            panels.append(_panel(flow, "", f"estimated {field} error per cell, %", percents, limits, 0))
-        _write_panels(estimates[0], flow, panels, (ERROR_RAMP,))
+            panels.append(_panel(view, "", f"estimated {field} error per cell, %", percents, limits, 0))
+        _write_panels(estimates[0], view, panels, (ERROR_RAMP,))
 
 
-def write_species_quicklook(path: Path, flow: Flow, species: "Concentrations") -> None:
-    images = zip(species.names, np.moveaxis(_image(species), -1, 0), strict=True)
-    _write_panels(
-        path,
-        flow,
-        [_panel(flow, "", name, values, colour_range(values), 0) for name, values in images],
-        (SPECIES_RAMP,),
-    )
+def write_species_quicklook(path: Path, species: "Concentrations", view: View) -> None:
+    images = zip(species.names, np.moveaxis(_image(species, view), -1, 0), strict=True)
+    panels = [_panel(view, "", name, values, colour_range(values), 0) for name, values in images]
+    _write_panels(path, view, panels, (SPECIES_RAMP,))
 
 
-def _is_wide(grid: Grid) -> bool:
-    return bool(grid.extent[0] > 1.6 * grid.extent[1])
+def _is_wide(view: View) -> bool:
+    return 1.6 * view.aspect < 1
 
 
-def _image(fields: "Flow | Concentrations") -> Array:
+def _image(fields: "Flow | Concentrations", view: View) -> Array:
     """With the top row first."""
-    grid = fields.grid
-    return raster(fields, Window.of(grid), 1200 if _is_wide(grid) else max(640, 6 * min(int(grid.shape.max()), 200)))[
-        ::-1
-    ]
+    pixels = 1200 if _is_wide(view) else max(640, 6 * min(max(view.numbers.shape), 200))
+    return raster(fields, view, pixels)[::-1]
 
 
-def _write_panels(path: Path, flow: Flow, panels: list[Image.Image], ramps: tuple[Ramp, ...]) -> None:
+def _write_panels(path: Path, view: View, panels: list[Image.Image], ramps: tuple[Ramp, ...]) -> None:
     """One under the other if the array is wide, and else in pairs. There are one or two ramps."""
-    columns, (width, height) = 1 if _is_wide(flow.grid) else min(len(panels), 2), panels[0].size
+    columns, (width, height) = 1 if _is_wide(view) else min(len(panels), 2), panels[0].size
     picture = Image.new("L", (columns * width, -(-len(panels) // columns) * height))
     for number, panel in enumerate(panels):
         picture.paste(panel, (number % columns * width, number // columns * height))
@@ -108,17 +105,17 @@ def _write_panels(path: Path, flow: Flow, panels: list[Image.Image], ramps: tupl
         picture.save(file, "png", compress_level=1)
 
 
-def _panel(flow: Flow, note: str, name: str, values: Array, limits: tuple[float, float], ramp: int) -> Image.Image:
+def _panel(view: View, note: str, name: str, values: Array, limits: tuple[float, float], ramp: int) -> Image.Image:
     field = _coloured((values - limits[0]) / (limits[1] - limits[0]), ramp)
-    true_height = max(1, round(field.width * flow.grid.extent[1] / flow.grid.extent[0]))
+    true_height = max(1, round(field.width * view.aspect))
     field = field.resize((field.width, true_height), Image.Resampling.NEAREST)  # a cell has whole pixels each way
     width = max(field.width, _NARROWEST_PANEL)
     panel = Image.new("L", (_LEFT + width + _RIGHT, _TOP + field.height + _BOTTOM))
     panel.paste(field, (_LEFT, _TOP))
     scale = Scale.of(*limits)
-    _text(panel, (_LEFT, 8), scale.title(name), "la")
+    _text(panel, (_LEFT, 8), view.titled(scale.title(name)), "la")
     _text(panel, (_LEFT + width, 8), note, "ra")
-    _axes(panel, flow, field.size)
+    _axes(panel, view, field.size)
 
     top = _TOP + field.height + 68
     panel.paste(_coloured(np.tile(np.linspace(0, 1, width), (14, 1)), ramp), (_LEFT, top))
@@ -129,9 +126,9 @@ def _panel(flow: Flow, note: str, name: str, values: Array, limits: tuple[float,
     return panel
 
 
-def _axes(panel: Image.Image, flow: Flow, pixels: tuple[int, int]) -> None:
+def _axes(panel: Image.Image, view: View, pixels: tuple[int, int]) -> None:
     """Ticks in the user's lengths, and the ports."""
-    size, draw, bottom = flow.grid.extent * flow.units.cell_size, ImageDraw.Draw(panel), _TOP + pixels[1]
+    size, draw, bottom = view.extent[1::2], ImageDraw.Draw(panel), _TOP + pixels[1]
     scale = Scale.of(*size)
 
     def place(axis: int, along: float, upper: bool, away: float) -> tuple[float, float]:
@@ -141,9 +138,9 @@ def _axes(panel: Image.Image, flow: Flow, pixels: tuple[int, int]) -> None:
         return _LEFT + pixels[0] + away if upper else _LEFT - away, bottom - along / size[1] * pixels[1]
 
     bands = [0, 0]
-    for stretch, low, high in shown_stretches(flow.grid, Window.of(flow.grid), flow.units.cell_size):
+    for stretch, side, low, high in view.border():
         if stretch.name:
-            (axis,), upper, colour = stretch.side.tangents, stretch.side.upper, STRETCH_COLOURS[stretch.type]
+            (axis,), upper, colour = side.tangents, side.upper, STRETCH_COLOURS[stretch.type]
             gap = min(2 * size[axis] / pixels[axis], (high - low) / 4)  # shows where one port ends and the next begins
             draw.line(
                 [place(axis, low + gap, upper, 3), place(axis, high - gap, upper, 3)], _palest(colour) + _TINTS - 1, 4
@@ -156,8 +153,8 @@ def _axes(panel: Image.Image, flow: Flow, pixels: tuple[int, int]) -> None:
         for tick in round_ticks(0, size[axis], most=int(np.clip(pixels[axis] // _PIXELS_PER_TICK, 2, 11))):
             draw.line([place(axis, tick, False, band + 2), place(axis, tick, False, band + 6)], _BLACK)
             _text(panel, place(axis, tick, False, band + 8), scale.number(tick), "rm" if axis else "ma")
-    _text(panel, place(0, size[0] / 2, False, bands[0] + 24), scale.title("x"), "ma")
-    _label(panel, place(1, size[1] / 2, False, bands[1] + 54), scale.title("y"), None, upright=True)
+    _text(panel, place(0, size[0] / 2, False, bands[0] + 24), scale.title(view.axis_names[0]), "ma")
+    _label(panel, place(1, size[1] / 2, False, bands[1] + 54), scale.title(view.axis_names[1]), None, upright=True)
 
 
 def _text(panel: Image.Image, place: tuple[float, float], text: str, anchor: str) -> None:

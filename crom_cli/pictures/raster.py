@@ -8,9 +8,8 @@ from crom_cli.arrays import Array
 from crom_cli.fem.point_location import locate
 from crom_cli.fem.simplices import Simplices
 from crom_cli.fem.space import Located
-from crom_cli.geometry.grid import Grid
 from crom_cli.output.array_flow import Flow
-from crom_cli.output.window import Window
+from crom_cli.pictures.view import Cut, View, plane_axes
 
 if TYPE_CHECKING:
     from crom_cli.output.concentrations import Concentrations
@@ -28,31 +27,33 @@ def pixel_centres(count: int, low: float = 0.0, high: float = 1.0) -> Array:
     return low + (np.arange(count) + 0.5) * (high - low) / count
 
 
-def pixels_of_a_cell(grid: Grid, window: Window, longest_side: int) -> tuple[int, int]:
+def pixels_of_a_cell(view: View, longest_side: int) -> tuple[int, int]:
     """Across and up, for a picture of about that many pixels."""
-    left, right, bottom, top = window.extent(grid, 1.0)
-    per_width = min(longest_side / max(right - left, top - bottom), _MOST_PIXELS / max(grid.box.size))
-    across, up = (max(1, int(per_width * size)) for size in grid.box.size)
+    sides = view.cell_sides
+    per_width = min(longest_side / (sides * view.numbers.shape[::-1]).max(), _MOST_PIXELS / sides.max())
+    across, up = (max(1, int(per_width * size)) for size in sides)
     return across, up
 
 
-def cell_pixels(mesh: Simplices, pixels: tuple[int, int]) -> Located:
+def cell_pixels(mesh: Simplices, pixels: tuple[int, int], cut: Cut | None) -> Located:
     """The centres of that many pixels across and up a cell, row by row from the bottom."""
-    centres = (pixel_centres(count, 0, size) for count, size in zip(pixels, mesh.box.size, strict=True))
-    return locate(mesh, np.stack(np.meshgrid(*centres), axis=-1).reshape(-1, 2))
+    centres = (
+        pixel_centres(count, 0, mesh.box.size[axis]) for count, axis in zip(pixels, plane_axes(cut), strict=True)
+    )
+    points = np.stack(np.meshgrid(*centres), axis=-1).reshape(-1, 2)
+    return locate(mesh, np.insert(points, cut.axis, cut.position, axis=1) if cut else points)
 
 
-def raster(flow: "Flow | Concentrations", window: Window, longest_side: int) -> Array:
+def raster(flow: "Flow | Concentrations", view: View, longest_side: int) -> Array:
     """The values at pixel centres, as (rows from the bottom, columns, values); NaN outside the fluid."""
-    grid, (rows, columns) = flow.grid, window.numbers(flow.grid).shape
-    across, up = pixels_of_a_cell(grid, window, longest_side)
+    grid, (rows, columns), (across, up) = flow.grid, view.numbers.shape, pixels_of_a_cell(view, longest_side)
     image = np.full((rows, up, columns, across, flow.width), np.nan, dtype=np.float32)
     for index, basis in flow.bases.items():
-        if len(cells := window.cells(grid, index)):
-            at = cell_pixels(basis.space.mesh, (across, up))
+        if len(cells := view.window.cells(grid, index)):
+            at = cell_pixels(basis.space.mesh, (across, up), view.cut)
             values = flow.in_cells(cells, at, np.float32)
             values[:, ~at.in_fluid] = np.nan
-            column, row = (grid.places[cells] - [window.columns.start, window.rows.start]).T
+            column, row = (grid.places[cells] - [span.start for span in view.window.spans]).T[view.axes]
             image[row, :, column] = values.reshape(len(cells), up, across, -1)
     return image.reshape(rows * up, columns * across, -1)
 

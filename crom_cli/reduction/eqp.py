@@ -9,7 +9,9 @@ from scipy import linalg
 from crom_cli.arrays import Array
 
 _MOST_COLUMNS = 2048
+_MOST_ENTRIES = 100_000_000  # of those columns together
 _REFITS = 3
+_MANY_POINTS, _CANDIDATES = 20_000, 6000  # among more than the first, a rule is sought among so many
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ def streamed_quadrature(
     Too many are summed into fewer columns with random signs, which keeps every ‖A w − b‖² on average. The error of the
     rule is then measured on the snapshots themselves.
     """
+    most_columns = min(most_columns, _MOST_ENTRIES // tests[..., 0].size)
     random, sketch = np.random.default_rng(0), np.zeros((*tests.shape[:2], min(count, most_columns)))
     start = 0
     for block in blocks():
@@ -55,8 +58,7 @@ def streamed_quadrature(
 
 def _integrals(weights: Array, tests: Array, integrands: Array) -> Array:
     """(modes, snapshots)"""
-    weighted = (weights[:, None, None] * tests).reshape(-1, tests.shape[-1])
-    return np.asarray(weighted.T @ integrands.reshape(len(weighted), integrands.shape[-1]))
+    return np.tensordot(tests, weights[:, None, None] * integrands, ((0, 1), (0, 1)))
 
 
 def _squares(rule: EmpiricalQuadrature, weights: Array, tests: Array, integrands: Array) -> Array:
@@ -74,9 +76,17 @@ def empirical_quadrature(weights: Array, tests: Array, integrands: Array, tolera
     tests: (points, directions, modes).
     integrands: (points, directions, snapshots).
     """
+    exact = _integrals(weights, tests, integrands)
+    if len(weights) > _MANY_POINTS:
+        some = np.sort(np.random.default_rng(0).choice(len(weights), _CANDIDATES, replace=False))
+        if (rule := _fitted(tests[some], integrands[some], exact, tolerance)).error <= tolerance:
+            return replace(rule, points=some[rule.points])
+    return _fitted(tests, integrands, exact, tolerance)
+
+
+def _fitted(tests: Array, integrands: Array, exact: Array, tolerance: float) -> EmpiricalQuadrature:
     points, directions, _ = tests.shape
     flat_tests, flat_integrands = tests.reshape(points * directions, -1), integrands.reshape(points * directions, -1)
-    exact = _integrals(weights, tests, integrands)
     correlations = (flat_tests * (flat_integrands @ exact.T)).reshape(points, -1).sum(axis=1)
 
     def gram_column(point: int) -> Array:

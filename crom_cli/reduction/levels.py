@@ -14,6 +14,6 @@ def level_scale(level: int) -> float:
     return _FIRST_GUESS_SCALE if level == FIRST_GUESS else _GROWTH ** (level - CONFIGURED)
 
 
-def face_modes_at(level: int, configured: int) -> int:
-    """A face is one dimension lower than a cell, so its modes grow more slowly."""
-    return max(1, round(configured * level_scale(level) ** 0.65))
+def face_modes_at(level: int, configured: int, dimension: int) -> int:
+    """A face is one dimension lower than a cell, so its modes grow more slowly. The count is along one direction."""
+    return max(1, round(configured * level_scale(level) ** (1.3 / dimension)))

@@ -8,6 +8,7 @@ from scipy import linalg
 from crom_cli.arrays import Array, Matrix
 
 _FIRST_RANK = 512
+_MOST_ENTRIES = 6_000_000  # of the range, once it has four times the vectors that are wanted
 _NEGLIGIBLE_TAIL = 0.1
 
 
@@ -18,8 +19,8 @@ def pod(
 
     One pass finds the snapshots' range from random combinations of them, and a second takes the SVD
     within that range. Nothing is squared, so small singular values keep their accuracy. The range is
-    widened until the values left out cannot matter to the missing energy. The randomised SVDs of
-    SciPy and scikit-learn take a fixed rank, and the Euclidean inner product alone.
+    widened until the values left out cannot matter to the missing energy, or would take too long.
+    The randomised SVDs of SciPy and scikit-learn take a fixed rank, and the Euclidean inner product alone.
 
     snapshots: yields the snapshots as blocks of rows, and may be called several times.
     wanted: given the singular values, how many vectors the caller will rely on.
@@ -33,11 +34,15 @@ def pod(
         triangle = np.zeros((0, span.shape[1]))
         for block in snapshots():
             triangle = linalg.qr(np.vstack([triangle, block @ dual]), mode="r")[0][: span.shape[1]]
-        _, values, vectors = linalg.svd(triangle, full_matrices=False, lapack_driver="gesvd")
+        try:
+            _, values, vectors = linalg.svd(triangle, full_matrices=False)
+        except linalg.LinAlgError:  # this one is ten times slower, and surer
+            _, values, vectors = linalg.svd(triangle, full_matrices=False, lapack_driver="gesvd")
         kept = wanted(values)
         # The spectrum decays, so the values not computed sum to less than `rank` times the last one.
         resolved = 1.5 * kept <= rank and rank * values[-1] <= _NEGLIGIBLE_TAIL * values[kept:].sum()
-        if resolved or rank >= min(count, len(span)) or values[-1] < 1e-9 * values[0]:
+        is_dear = 4 * kept <= rank and span.size > _MOST_ENTRIES
+        if resolved or is_dear or rank >= min(count, len(span)) or values[-1] < 1e-9 * values[0]:
             return span @ vectors.T, values
         rank *= 2
 

@@ -1,41 +1,31 @@
 """The third-order tensors of the advection terms, projected onto bases."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from crom_cli.arrays import Array
-
-_POINTS_AT_ONCE = 256  # few enough that their products stay in the cache
+from crom_cli.arrays import Array, Matrix
 
 
-def advection_tensor(weights: Array, values: Array, slopes: Sequence[Array]) -> Array:
-    """Row (k, j ≤ k), column i: Σ weights φi·(φj·∇φk + φk·∇φj), with the rows in the order of k, then j.
+def carrying_slices(carriers: Iterable[Matrix], modes: Array) -> Iterator[Array]:
+    """For each velocity ψ, the matrix with the entries (i, j): ∫ φi·(ψ·∇φj).
 
-    weights: (points,) of the quadrature.
-    values: (points, directions, modes) of the basis φ.
-    slopes: for each direction of the derivative, (points, directions, modes).
+    carriers: for each ψ, that matrix for the scalar finite elements.
+    modes: (nodes, directions, modes) of the basis φ. A scalar has one direction.
     """
-    _, directions, size = values.shape
-    tensor = np.zeros((size * (size + 1) // 2, size), values.dtype)
-    for start in range(0, len(weights), _POINTS_AT_ONCE):
-        part = slice(start, start + _POINTS_AT_ONCE)
-        test = (weights[part, None, None] * values[part]).reshape(-1, size)
-        # At a point and in a direction, a row's term is a sum of products: of a factor from φj, and one from φk.
-        carriers = [np.repeat(values[part, axis], directions, axis=0) for axis in range(directions)]
-        carried = [slope[part].reshape(-1, size) for slope in slopes]
-        of_j, of_k = (np.stack([item.T for item in factors]) for factors in (carriers + carried, carried + carriers))
-        for k in range(size):
-            tensor[k * (k + 1) // 2 :][: k + 1] += np.einsum("fjp,fp->jp", of_j[:, : k + 1], of_k[:, k]) @ test
+    by_node, tests = modes.reshape(len(modes), -1), modes.reshape(-1, modes.shape[-1])
+    for carrier in carriers:
+        yield tests.T @ (carrier.astype(modes.dtype) @ by_node).reshape(tests.shape)
+
+
+def advection_tensor(carriers: Iterable[Matrix], modes: Array) -> Array:
+    """Row (k, j ≤ k), column i: ∫ φi·(φj·∇φk + φk·∇φj), with the rows in the order of k, then j.
+
+    The arguments are those of `carrying_slices`, with the modes themselves as the velocities.
+    """
+    size = modes.shape[-1]
+    tensor, starts = np.zeros((size * (size + 1) // 2, size), modes.dtype), np.cumsum(np.arange(size))
+    for j, matrix in enumerate(carrying_slices(carriers, modes)):
+        tensor[starts[j] : starts[j] + j + 1] += matrix.T[: j + 1]
+        tensor[starts[j:] + j] += matrix.T[j:]
     return tensor
-
-
-def carrying_tensor(velocities: Array, tested: Array, slopes: Array) -> Array:
-    """Entry (m, i, j): Σ weights φi ψm·∇φj, for a scalar basis φ that is carried by a vector one ψ.
-
-    velocities: (directions, points, modes) of ψ.
-    tested: (points, modes) of φ, times the quadrature's weights.
-    slopes: (directions, points, modes) of φ.
-    """
-    tests = np.ascontiguousarray(tested.T)
-    return np.array([tests @ np.einsum("ap,apj->pj", mode, slopes) for mode in np.moveaxis(velocities, -1, 0).copy()])

@@ -183,7 +183,7 @@ def result_of(
         ).tolist(),
         closed_cells=int(is_closed.sum()),
         mesh_error=mesh_error.distance.total if mesh_error else None,
-        linear_solver="direct" if cost.is_direct else "two-level",
+        linear_solver=cost.linear_solver,
         ordering=cost.ordering,
         species=species.quantities.reports() if species else None,
         species_newton_iterations=carrying.effort.factorisations if species else None,

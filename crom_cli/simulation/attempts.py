@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 from crom_cli.assembly.array_system import Coupled
 from crom_cli.assembly.problem import Problem
@@ -36,7 +36,15 @@ class Cost:
     unknowns: int = 0  # of the last system
     flops: float = 0.0  # of the last factorisation
     ordering: str | None = None  # likewise
-    is_direct: bool = True
+    inversion: Inversion = Inversion.EXACT  # likewise
+
+    @property
+    def is_direct(self) -> bool:
+        return self.inversion is Inversion.EXACT
+
+    @property
+    def linear_solver(self) -> Literal["direct", "two-level", "iterative"]:
+        return "direct" if self.is_direct else "iterative" if self.inversion is Inversion.KRYLOV else "two-level"
 
     @cached_property
     def of_species(self) -> "Cost":
@@ -51,7 +59,7 @@ class Cost:
                 self.assembly_seconds += time.perf_counter() - start
                 solution = solve(system)
             self.unknowns, self.flops = system.unknowns, system.solver.flops
-            self.ordering, self.is_direct = system.solver.ordering, system.inversion is Inversion.EXACT
+            self.ordering, self.inversion = system.solver.ordering, system.inversion
             return solution
         finally:
             self.seconds += time.perf_counter() - start

@@ -60,7 +60,7 @@ class BuiltModel:
     def face_modes(self, level: int) -> int:
         """No more than the side quadrature resolves."""
         points = max(len(trace.penalty) for trace in self._stored[0].traces.values())
-        return min(face_modes_at(level, self.settings.solver.face_modes), points // 2)
+        return min(face_modes_at(level, self.settings.solver.face_modes, self.settings.dimensions), points // 2)
 
     def _operators_at(self, level: int) -> list[Operators]:
         """Those of a level richer than the file's are projected now."""

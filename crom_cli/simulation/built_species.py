@@ -32,7 +32,7 @@ class BuiltSpecies:
 
     def face_modes(self, level: int) -> int:
         solver = self._model.settings.solver
-        return face_modes_at(level, solver.species_face_modes or solver.face_modes)
+        return face_modes_at(level, solver.species_face_modes or solver.face_modes, self._model.settings.dimensions)
 
     def _bases(self, level: int) -> list[ScalarBasis]:
         """In the file's own precision."""

@@ -1,12 +1,14 @@
 """A solve's size, before any of it is made, and the refusal of one that is too large.
 
-Its bytes are the matrix, MUMPS's copies of it, a factor that grows as n log n on a planar grid, and the vectors.
+Its bytes are the matrix, MUMPS's copies of it, the vectors, and a factor that grows as n log n in a plane and as
+n to the 4/3 in space.
 """
 
 import math
 from typing import NamedTuple
 
 from crom_cli.assembly.strategies import Strategy
+from crom_cli.geometry.grid import Grid
 from crom_cli.runtime.memory import check_memory, has_room_for
 from crom_cli.solvers.failures import LARGEST_INDEX, check_indices
 from crom_cli.solvers.newton import Inversion
@@ -35,8 +37,48 @@ class SolveSize(NamedTuple):
         )
 
 
-def full_order_size(unknowns: int) -> SolveSize:
-    return SolveSize(28 * unknowns, unknowns * (1500 + 100 * math.log2(max(unknowns, 2))))
+class Spread(NamedTuple):
+    """All that a solve's size depends on, of an array."""
+
+    cells: int
+    lengths: tuple[int, ...]  # in cells, from the shortest; a periodic one counts twice, as a cut crosses it twice
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Spread":
+        ends = (grid.housing[side] == "periodic" for side in grid.box.sides if side.upper)
+        factors = [1 + (is_periodic and grid.box.dimension == 3) for is_periodic in ends]
+        return cls(grid.size, tuple(sorted((grid.shape * factors).tolist())))
+
+    @classmethod
+    def filled(cls, *lengths: int) -> "Spread":
+        return cls(math.prod(lengths), tuple(sorted(lengths)))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.lengths)
+
+    @property
+    def depth(self) -> float:
+        """In space, what the factor of one cell's part grows with: the thickness, and the logarithm of the width."""
+        thickness, width, _ = self.lengths
+        return thickness * (1 + 0.6 * math.log2(width / thickness))
+
+    @property
+    def face_matrix(self) -> int:
+        """The blocks that a cell adds to the matrix of the faces."""
+        return self.dimension * (4 * self.dimension - 1)
+
+    @property
+    def face_factor(self) -> float:
+        """Likewise, to its factor."""
+        return 15.5 * math.log2(self.lengths[0] + 1) if self.dimension == 2 else 45 * self.depth
+
+
+def full_order_size(spread: Spread, unknowns: int, inversion: Inversion) -> SolveSize:
+    if spread.dimension == 2:
+        return SolveSize(28 * unknowns, unknowns * (1500 + 100 * math.log2(max(unknowns, 2))))
+    factor = 170 * spread.depth * (unknowns / spread.cells) ** (1 / 3)
+    return SolveSize(100 * unknowns, unknowns * (7000 + factor if inversion is Inversion.EXACT else 5000 + factor / 8))
 
 
 def correction_bytes(unknowns: int, cells: int) -> float:
@@ -49,10 +91,11 @@ def mesh_error_bytes(unknowns: int, cells: int, component_unknowns: int) -> floa
     return 25_000 * component_unknowns + unknowns * (100 + 4000 * min(1, 40 / cells))
 
 
-def penalty_size(cells: int, width: int, size: int, single: bool) -> SolveSize:
-    """`width` is the array's shorter side, and `size` a cell's unknowns."""
-    entries = 5 * cells * size**2
-    return SolveSize(entries, entries * (54 + (4 if single else 8) * 1.3 * math.log2(width + 1)))
+def penalty_size(spread: Spread, size: int, single: bool) -> SolveSize:
+    """`size` is a cell's unknowns."""
+    blocks, factor = 2 * spread.dimension + 1, 0.42 * spread.face_factor / (spread.dimension - 1) ** 2
+    entries = spread.cells * size**2
+    return SolveSize(blocks * entries, entries * (54 * blocks + (4 if single else 8) * factor))
 
 
 class CellSizes(NamedTuple):
@@ -64,36 +107,48 @@ class CellSizes(NamedTuple):
     types: int  # of cell
 
 
-def condensed_size(cells: int, width: int, cell: CellSizes, strategy: Strategy, single: bool) -> SolveSize:
-    word, state = 4 if single else 8, 2 * cell.slots + cell.free
-    block = (1 + min(cell.slots, cell.gates * 0.75 * (2 + strategy.fineness))) ** 2  # as `FaceSlots` counts them
-    matrix, factor = 14 * block * (20 + 2 * word), 15.5 * block * math.log2(width + 1) * word
-    vectors = state * (260 if strategy.inversion is Inversion.REFINED else 140)
-    jacobian, equations = word * cell.free * (cell.free + 8 * cell.slots), 12 * (4 * cell.slots + cell.free) ** 2
-    if strategy.inversion is Inversion.EXACT:
-        jacobians = cells * jacobian
-    else:
-        groups = cell.types * strategy.most_groups(cells // cell.types + 1)
-        jacobians = min(groups, cells) * (jacobian + 20 * word * cell.slots**2) + cells * 2 * word * cell.slots**2
-    return SolveSize(
-        14 * block * cells, _REDUCED_BYTES + cell.types * equations + jacobians + cells * (matrix + factor + vectors)
+def _coarse_slots(dimension: int, fineness: float) -> float:
+    """Of a gate, as `FaceSlots` counts them."""
+    along = (1 + fineness / 2, 1 + (fineness - 1) / 4)  # degrees of the normal velocity, and of the others
+    normal, other = (count if dimension == 2 else count * (count + 1) / 2 for count in along)
+    return normal + (dimension - 1) * other
+
+
+def _faces_size(spread: Spread, block: float, word: int) -> SolveSize:
+    """For MUMPS's part, with blocks of that size."""
+    matrix, entries = spread.face_matrix, spread.cells * block**2
+    return SolveSize(matrix * entries, entries * (matrix * (20 + 2 * word) + spread.face_factor * word))
+
+
+def condensed_size(spread: Spread, cell: CellSizes, strategy: Strategy, single: bool) -> SolveSize:
+    word, cells, on_faces = 4 if single else 8, spread.cells, 2 * spread.dimension * cell.slots
+    faces = _faces_size(
+        spread, 1 + min(cell.slots, cell.gates * _coarse_slots(spread.dimension, strategy.fineness)), word
     )
+    vectors = (on_faces / 2 + cell.free) * (260 if strategy.inversion is Inversion.REFINED else 140)
+    jacobian, equations = word * cell.free * (cell.free + 2 * on_faces), 12 * (on_faces + cell.free) ** 2
+    if strategy.inversion is Inversion.EXACT:
+        jacobians = float(cells * jacobian)
+    else:
+        groups = min(cell.types * strategy.most_groups(cells // cell.types + 1), cells)
+        jacobians = groups * (jacobian + 1.25 * word * on_faces**2) + cells * word * on_faces * cell.slots / 2
+    return faces._replace(bytes=faces.bytes + _REDUCED_BYTES + cell.types * equations + jacobians + cells * vectors)
 
 
-def condensed_species_size(
-    cells: int, width: int, cell: CellSizes, count: int, strategy: Strategy, single: bool
-) -> SolveSize:
+def condensed_species_size(spread: Spread, cell: CellSizes, count: int, strategy: Strategy, single: bool) -> SolveSize:
     """For a group of `count` species, with `cell` that of one. Each cell keeps its advection and its own Jacobian."""
-    word, own = 4 if single else 8, (4 * cell.slots + cell.free) ** 2
-    block = (count * min(cell.slots, cell.gates * (1 + strategy.fineness))) ** 2
-    matrix, factor = 14 * block * (20 + 2 * word), 15.5 * block * math.log2(width + 1) * word
-    smoothers = 20 * word * (count * cell.slots) ** 2 * bool(strategy.sweeps)
-    vectors = 150 * count * (2 * cell.slots + cell.free)
-    each = word * own * (1 + count**2) + smoothers + matrix + factor + vectors
-    return SolveSize(14 * block * cells, _REDUCED_BYTES + cell.types * 200 * word * own + cells * each)
+    word, on_faces = 4 if single else 8, 2 * spread.dimension * cell.slots
+    coarse = (1 + strategy.fineness) * (1 if spread.dimension == 2 else 1 + strategy.fineness / 2)
+    faces = _faces_size(spread, count * min(cell.slots, cell.gates * coarse), word)
+    own, smoothers = (on_faces + cell.free) ** 2, 1.25 * word * (count * on_faces) ** 2 * bool(strategy.sweeps)
+    each = word * own * (1 + count**2) + smoothers + 150 * count * (on_faces / 2 + cell.free)
+    return faces._replace(bytes=faces.bytes + _REDUCED_BYTES + cell.types * 200 * word * own + spread.cells * each)
 
 
-def full_order_species_size(nodes: int, count: int) -> SolveSize:
+def full_order_species_size(spread: Spread, nodes: int, count: int) -> SolveSize:
     """The smoothing doubles the width of the stencil, and so makes a factor four times as large."""
-    entries = nodes * count * (12 + 12 * count)
-    return SolveSize(entries, 50 * entries + nodes * count**2 * 70 * math.log2(max(nodes, 2)))
+    if spread.dimension == 2:
+        entries, factor = 12 + 12 * count, 70 * math.log2(max(nodes, 2))
+    else:
+        entries, factor = 40 + 30 * count, 220 * spread.depth * (nodes / spread.cells) ** (1 / 3)
+    return SolveSize(nodes * count * entries, nodes * count * (50 * entries + count * factor))

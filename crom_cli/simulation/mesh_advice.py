@@ -51,7 +51,7 @@ def _at_steps(species: SpeciesSolution) -> Array:
         own = values[:, side.index]
         is_crossed = np.array(
             [
-                sum(gate.high - gate.low for gate in item.footprint.wet[side]) < grid.box.area(side) - 1e-9
+                sum(gate.measure for gate in item.footprint.wet[side]) < grid.box.area(side) - 1e-8
                 for item in species.components
             ]
         )[grid.component, None]

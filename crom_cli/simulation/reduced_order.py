@@ -1,7 +1,6 @@
 """Solve a problem with the reduced model."""
 
 import logging
-import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -11,6 +10,7 @@ import numpy as np
 
 from crom_cli.assembly.cell_interior import CellInterior
 from crom_cli.assembly.condensed import CondensedSystem
+from crom_cli.assembly.face_basis import mode_count
 from crom_cli.assembly.hot_spots import UnsettledSpotError
 from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.reduced_response import ReducedResponse
@@ -23,7 +23,14 @@ from crom_cli.reduction.levels import CONFIGURED, FIRST_GUESS
 from crom_cli.simulation.attempts import Cost, with_backflow_fallback
 from crom_cli.simulation.built_model import BuiltModel
 from crom_cli.simulation.full_order import full_order_unknowns
-from crom_cli.simulation.memory_estimates import CellSizes, SolveSize, condensed_size, correction_bytes, penalty_size
+from crom_cli.simulation.memory_estimates import (
+    CellSizes,
+    SolveSize,
+    Spread,
+    condensed_size,
+    correction_bytes,
+    penalty_size,
+)
 from crom_cli.simulation.solver_choice import strategies
 from crom_cli.solvers.newton import NotConvergedError, StalledError
 from crom_cli.solvers.ranks import Ranks
@@ -61,24 +68,23 @@ class ReducedSolver:
     def _size(self, problem: Problem, level: int, strategy: Strategy) -> SolveSize:
         grid, sizes = problem.grid, self.model.levels[level]
         free = max(sizes[index].unknowns.velocity_size - sizes[index].pressure + 1 for index in grid.groups)
-        modes = math.ceil(self.model.face_modes(level) * math.sqrt(max(grid.box.size)))
+        modes = mode_count(sorted(grid.box.size)[1:], self.model.face_modes(level))
         gates, types = problem.passages.piece.shape[-1], len(problem.passages.types)
         cell = CellSizes(free, grid.box.dimension * modes, gates, types)
-        return condensed_size(grid.size, min(grid.layout.shape), cell, strategy, self._dtype is np.float32)
+        return condensed_size(Spread.of(grid), cell, strategy, self._dtype is np.float32)
 
     def _strategies(self, problem: Problem, level: int) -> list[Strategy]:
         def fits(strategy: Strategy) -> bool:
             return all(self._ranks.gather(self._size(problem, level, strategy).fits()))
 
-        cells, sides = problem.grid.size, problem.grid.box.size
-        return strategies(self.settings.linear_solver, cells, max(sides) / min(sides), level == FIRST_GUESS, fits)
+        return strategies(self.settings.linear_solver, problem.grid, level == FIRST_GUESS, fits)
 
     def check_memory(self, problem: Problem, level: int, corrected: bool = False) -> None:
         """`corrected` allows for an estimate of the error too."""
         grid = problem.grid
         if self.method(level).coupling == "penalty":
             size = np.array([sizes.unknowns.size for sizes in self.model.levels[level]])[grid.component].mean()
-            needed = penalty_size(grid.size, min(grid.layout.shape), int(size), self._single)
+            needed = penalty_size(Spread.of(grid), int(size), self._single)
             remedy = "use --coupling condensed"
         else:
             needed = self._size(problem, level, self._strategies(problem, level)[0])
@@ -177,6 +183,6 @@ class ReducedSolver:
         try:
             return cost.of(partial(CondensedSystem, problem, interiors, self._ranks, last), solve)
         except StalledError as stall:
-            is_chosen = self.settings.linear_solver == "two-level"
+            is_chosen = self.settings.linear_solver != "auto"
             remedy = "try --linear-solver auto" if is_chosen else "the direct solver would need more memory"
             raise StalledError(f"{stall}; {remedy}") from None

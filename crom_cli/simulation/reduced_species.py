@@ -1,11 +1,11 @@
 """Solve the species with the reduced model, on its flow."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
+from crom_cli.assembly.face_basis import mode_count
 from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.solution import Solution
 from crom_cli.assembly.species.carrier import Carrier
@@ -18,10 +18,10 @@ from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.built_species import BuiltSpecies
 from crom_cli.simulation.carrying import Assemble, carried, penalty_ways
-from crom_cli.simulation.memory_estimates import CellSizes, SolveSize, condensed_species_size, penalty_size
+from crom_cli.simulation.memory_estimates import CellSizes, SolveSize, Spread, condensed_species_size, penalty_size
 from crom_cli.solvers.ranks import Ranks
 
-_SOME_CELLS = 1000  # up to here the direct solver is about as fast, and needs no second try
+_SOME_CELLS = {2: 1000, 3: 200}  # by dimension: up to here the direct solver is about as fast, and needs no second try
 
 
 class SpeciesSolver:
@@ -34,7 +34,9 @@ class SpeciesSolver:
 
     def _strategies(self, problem: Problem) -> list[Strategy]:
         wanted = self._settings.linear_solver
-        is_large = wanted == "two-level" or (wanted == "auto" and problem.grid.size > _SOME_CELLS)
+        is_large = (
+            problem.grid.size > _SOME_CELLS[problem.grid.box.dimension] if wanted == "auto" else wanted != "direct"
+        )
         return [TWO_LEVEL, DIRECT] if is_large else [DIRECT]
 
     def size(
@@ -42,12 +44,12 @@ class SpeciesSolver:
     ) -> SolveSize:
         """For a group of so many species, by default in the first way that is tried."""
         grid, single = problem.grid, (dtype or self._dtype) is np.float32
-        width, modes = min(grid.layout.shape), self.model.largest(level)
+        spread, modes = Spread.of(grid), self.model.largest(level)
         if self._is_penalty(level):
-            return penalty_size(grid.size, width, count * modes, single)
-        on_face = math.ceil(self.model.face_modes(level) * math.sqrt(max(grid.box.size)))
+            return penalty_size(spread, count * modes, single)
+        on_face = mode_count(sorted(grid.box.size)[1:], self.model.face_modes(level))
         cell = CellSizes(modes, on_face, problem.passages.piece.shape[-1], len(problem.passages.types))
-        return condensed_species_size(grid.size, width, cell, count, strategy or self._strategies(problem)[0], single)
+        return condensed_species_size(spread, cell, count, strategy or self._strategies(problem)[0], single)
 
     def solve(self, flow: Solution, level: int, cost: Cost) -> Solution:
         """`flow` is at that level too."""

@@ -20,6 +20,11 @@ def ordering_used(factor: Any) -> str:
     return list(ORDERINGS)[factor.getMumpsInfog(7)]
 
 
+def mesh_ordering(dimension: int) -> str:
+    """For the unknowns of finite elements. In space, dissection halves the work."""
+    return "amf" if dimension == 2 else "pord"
+
+
 class Mumps:
     """Analyses the pattern once, and factorises whenever the values have changed."""
 
@@ -51,7 +56,8 @@ class Mumps:
             self._lu.destroy()
             self._lu = None
 
-    def _factorise(self) -> None:
+    def refactorise(self) -> None:
+        """With the values that the matrix now has."""
         self._matrix.assemble()
         for _ in range(6):
             if self._lu is None:
@@ -87,14 +93,12 @@ class Mumps:
         return np.asarray(scale * self._solution.array_r)
 
     def solve_each(self, rows: Array) -> Array:
-        """A⁻¹ r for each row r of (right-hand sides, unknowns), on one rank."""
-        scales = np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300)
+        """A⁻¹ r for each row r of (right-hand sides, this rank's unknowns)."""
+        scales = np.max(self._ranks.gather(np.abs(rows).max(axis=1, keepdims=True, initial=1e-300)), axis=0)
         given, found = np.ascontiguousarray(rows / scales), np.zeros(rows.shape)
         # PETSc stores a dense matrix by columns, so these rows are its columns.
-        dense = [
-            petsc().Mat().createDense(rows.shape[::-1], array=item.ravel(), comm=self._ranks.comm)
-            for item in (given, found)
-        ]
+        sizes = (rows.shape[1], self._rhs.size), (None, len(rows))
+        dense = [petsc().Mat().createDense(sizes, array=item.ravel(), comm=self._ranks.comm) for item in (given, found)]
         self._factor.matSolve(*dense)
         for item in dense:
             item.destroy()
@@ -112,23 +116,33 @@ class Mumps:
             item.destroy()
 
 
-class RowSolver(Mumps):
-    """For a matrix of which each rank holds consecutive rows, with a fixed pattern."""
+class RowMatrix:
+    """PETSc's copy of a matrix of which each rank holds consecutive rows, with a fixed pattern."""
 
-    def __init__(self, rows: Matrix, ranks: Ranks, single: bool, ordering: str, block_size: int = 1) -> None:
-        """`rows` is this rank's: CSR, (its rows, unknowns). MUMPS eliminates each run of `block_size` as a whole."""
-        index, entries = petsc().IntType, sum(ranks.gather(int(rows.nnz)))
-        check_indices(entries)
+    def __init__(self, rows: Matrix, ranks: Ranks) -> None:
+        """`rows` is this rank's: CSR, (its rows, unknowns)."""
+        index, self.entries = petsc().IntType, sum(ranks.gather(int(rows.nnz)))
+        check_indices(self.entries)
         self._pattern = rows.indptr.astype(index, copy=False), rows.indices.astype(index, copy=False)
         sizes = (rows.shape[0], rows.shape[1])
-        matrix = petsc().Mat().createAIJ((sizes, sizes), csr=self._pattern, comm=ranks.comm)
-        matrix.setBlockSize(block_size)
-        super().__init__(matrix, entries, ranks, single, ordering, spare_percent=25)
+        self.petsc = petsc().Mat().createAIJ((sizes, sizes), csr=self._pattern, comm=ranks.comm)
+
+    def set(self, values: Array) -> None:
+        """`values` takes the place of `rows.data`."""
+        self.petsc.setValuesCSR(*self._pattern, values)
+        self.petsc.assemble()
+
+
+class RowSolver(Mumps):
+    def __init__(self, rows: Matrix, ranks: Ranks, single: bool, ordering: str, block_size: int = 1) -> None:
+        """`rows` is as for `RowMatrix`. MUMPS eliminates each run of `block_size` as a whole."""
+        self._rows = RowMatrix(rows, ranks)
+        self._rows.petsc.setBlockSize(block_size)
+        super().__init__(self._rows.petsc, self._rows.entries, ranks, single, ordering, spare_percent=25)
 
     def factorise(self, values: Array) -> None:
-        """`values` takes the place of `rows.data`."""
-        self._matrix.setValuesCSR(*self._pattern, values)
-        self._factorise()
+        self._rows.set(values)
+        self.refactorise()
 
 
 class BlockSolver(Mumps):
@@ -166,6 +180,3 @@ class BlockSolver(Mumps):
 
     def assemble(self) -> None:
         self._matrix.assemble()
-
-    def factorise(self) -> None:
-        self._factorise()

@@ -20,7 +20,6 @@ from crom_cli.arrays import Array
 from crom_cli.errors import ComputationError
 from crom_cli.solvers.anderson import Norm, Outcome, Patience, accelerate
 from crom_cli.solvers.failures import SingularMatrixError
-from crom_cli.solvers.mumps import Mumps
 from crom_cli.solvers.ranks import Ranks
 
 log = logging.getLogger(__name__)
@@ -45,6 +44,15 @@ class Inversion(Enum):
     EXACT = auto()
     ROUGH = auto()  # Anderson steps from the start, with no damping
     REFINED = auto()  # a rough one, iterated on each of Newton's linear systems until it can pass for exact
+    KRYLOV = auto()  # it iterates by itself; each use is then as dear as a new Jacobian
+
+
+class Factorisation(Protocol):
+    flops: float  # of the last
+    ordering: str
+
+    def raise_precision(self) -> bool:
+        """Work in double precision from now on. False if it already does."""
 
 
 class System(Protocol):
@@ -55,7 +63,7 @@ class System(Protocol):
     inversion: Inversion
 
     @property
-    def solver(self) -> Mumps: ...
+    def solver(self) -> Factorisation: ...
 
     def residual(self, state: Array, strength: float) -> Array:
         """r(x, s)"""
@@ -114,7 +122,7 @@ class Newton:
             return self._inverse
         except (SingularMatrixError, np.linalg.LinAlgError):
             if self.system.inversion is not Inversion.EXACT:
-                raise StalledError("the two-level solver met a singular matrix") from None
+                raise StalledError("the iteration met a singular matrix") from None
             raise NotConvergedError("the Jacobian is singular", self.last_correction) from None
 
     @property
@@ -213,6 +221,8 @@ class Newton:
         log.debug("Newton: step %.1e, length %g, then %.2f of it", size / self.size(state), length, ratio)
         if length < 1 or ratio >= _REUSE_BELOW:
             return state, False
+        if self.system.inversion is Inversion.KRYLOV:
+            return state + following, ratio * size <= tolerance * self.size(state)
         return self._accelerated(correct, state, tolerance, _REUSING, [step, following])[:2]
 
     def _iterated(self, rough: Inverse, state: Array, strength: float) -> Inverse:

@@ -65,7 +65,7 @@ class TwoLevelSolver:
         self.mumps.close()
 
     def prepare(self, elements: Array, groups: Groups) -> None:
-        """Take in the elements (groups, slots of a cell + multipliers, the same). `mumps.factorise` must follow."""
+        """Take in the elements (groups, slots of a cell + multipliers, the same). `mumps.refactorise` must follow."""
         self._groups, self._smoothers = groups, []
         self._assemble(elements)
         if self._is_exact:

@@ -12,7 +12,7 @@ from crom_cli.artifacts.workspace import Stale, Workspace
 from crom_cli.config.load import CaseFile
 from crom_cli.errors import SpeciesError
 from crom_cli.learning.examination import Exam, examine
-from crom_cli.learning.patches import LARGEST_SOLVE
+from crom_cli.learning.patches import LARGEST_SOLVE, is_own_patch
 from crom_cli.learning.rounds import Rounds
 from crom_cli.learning.sizing import next_fineness, present_fineness
 from crom_cli.learning.syllabus import Syllabus
@@ -22,6 +22,7 @@ from crom_cli.runtime.mpi_launch import is_first_rank
 from crom_cli.runtime.progress import quietly
 from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.built_model import BuiltModel
+from crom_cli.simulation.memory_estimates import Spread
 from crom_cli.simulation.posed_case import PosedCase
 from crom_cli.simulation.reduced_order import ReducedSolver
 from crom_cli.solvers.ranks import Ranks
@@ -73,7 +74,7 @@ def learn(
 
 
 def _trained(workspace: Workspace, plan: Plan, jobs: int) -> RomFile:
-    check_sampling_memory(plan, LARGEST_SOLVE, jobs)
+    check_sampling_memory(plan, Spread.filled(*LARGEST_SOLVE[plan.model.dimensions]), jobs)
     sample_plan(workspace, plan, jobs)
     workspace.exclusively(train_and_build)
     return workspace.require(RomFile)
@@ -94,7 +95,7 @@ def _keep_earlier_model(workspace: Workspace) -> None:
 def _with_first_lesson(workspace: Workspace, plan: Plan, cases: Sequence[PosedCase], tolerance: float) -> Plan:
     syllabus = Syllabus(workspace.model.settings, len(plan.series))
     for case in cases:
-        if case.problem.grid.size <= LARGEST_SOLVE and not case.problem.is_at_rest:
+        if is_own_patch(case.problem.grid) and not case.problem.is_at_rest:
             parts = list(plan.discretisations.values())
             solution = solve_posed(workspace.model.settings, case, parts, Cost())
             with suppress(SpeciesError):  # the prediction will say why

@@ -28,7 +28,7 @@ def pose_on_model(model: BuiltModel, case: CaseFile, checks: Checks) -> PosedCas
     posed = pose(case, model.settings, model.spaces, model.notes)
     ReducedSolver(model, model.settings.solver).check_memory(posed.problem, CONFIGURED, checks.need_correction)
     if checks.compare:
-        check_full_order_memory(posed.problem, model.spaces)
+        check_full_order_memory(posed.problem, model.spaces, model.settings.solver)
     return posed
 
 

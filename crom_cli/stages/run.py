@@ -34,9 +34,10 @@ def run(workspace: Workspace, jobs: int = 1, cases: Sequence[CaseFile] = ()) -> 
 
 
 def _check_ahead(workspace: Workspace, cases: Sequence[CaseFile]) -> None:
-    sampling = workspace.model.settings.sampling
+    settings = workspace.model.settings
+    sampling, images = settings.sampling, len(settings.box.symmetries()) * settings.basis.symmetry
     for name in workspace.model.names:
-        check_snapshot_count(workspace.model, name, sampling.samples * math.prod(sampling.array), "can have")
+        check_snapshot_count(workspace.model, name, sampling.samples * math.prod(sampling.array), images, "can have")
     for case in cases:
         pose_on_meshes(workspace, case)
 

@@ -1,7 +1,6 @@
 """Stage 1: solve the full-order model on small random arrays, and keep every cell's state."""
 
 import logging
-import math
 import os
 import time
 from collections.abc import Sequence
@@ -12,13 +11,14 @@ from crom_cli.artifacts.lessons import KnownTransport
 from crom_cli.artifacts.plan import Key, Plan, PlanFile, PlanRecord, kept_plan
 from crom_cli.artifacts.snapshots import SnapshotsFile
 from crom_cli.artifacts.workspace import Stale, Workspace
-from crom_cli.config.load import CaseFile, load_case
+from crom_cli.config.load import CaseFile
 from crom_cli.config.slips import model_slips
 from crom_cli.errors import InputError
 from crom_cli.runtime.locks import locked
 from crom_cli.runtime.memory import check_memory
 from crom_cli.runtime.progress import duration, progress
-from crom_cli.simulation.memory_estimates import full_order_size
+from crom_cli.simulation.full_order import first_full_order_size
+from crom_cli.simulation.memory_estimates import Spread
 from crom_cli.solvers.ranks import Ranks
 from crom_cli.stages.solve import pose_on_meshes
 from crom_cli.training.job_pool import solve_samples
@@ -43,7 +43,7 @@ def sample(
         log.info(
             "the model has no 'sampling' section, so its defaults hold; 'crom run --learn' trains for a case instead"
         )
-    check_sampling_memory(plan, math.prod(workspace.model.settings.sampling.array), jobs)
+    check_sampling_memory(plan, Spread.filled(*workspace.model.settings.sampling.array), jobs)
     sample_plan(workspace, plan, jobs, shard)
 
 
@@ -52,7 +52,7 @@ def _sampled_transport(workspace: Workspace, cases: Sequence[CaseFile]) -> Known
     if not model.settings.species:
         return None
     if model.settings.case and not cases:
-        cases = [load_case(model.document.section("case"))]
+        cases = [model.own_case()]
     return sampled_transport(model.settings, [pose_on_meshes(workspace, case)[0].problem for case in cases])
 
 
@@ -65,7 +65,7 @@ def sample_plan(workspace: Workspace, plan: Plan, jobs: int, shard: tuple[int, i
     keys = plan.keys()[shard[0] :: shard[1]]
     missing = ranks.gather(_begin(plan, journal, keys) if ranks.rank == 0 else [])[0]
     kept = len(keys) - len(missing)
-    what = "patches" if plan.homework else "{}×{} arrays".format(*plan.model.sampling.array)
+    what = "patches" if plan.homework else "×".join(map(str, plan.model.sampling.array)) + " arrays"
     log.info("sampling %s: %d to solve, %d kept", what, len(missing), kept)
     with progress("sample", len(keys), kept) as report:
         own = missing[ranks.rank :: ranks.size]
@@ -116,10 +116,10 @@ def current_plan(workspace: Workspace, learning: bool = False) -> Plan:
         return kept_plan(model, [*merged, *waiting], workspace.discretisations)
 
 
-def check_sampling_memory(plan: Plan, cells: int, jobs: int) -> None:
+def check_sampling_memory(plan: Plan, spread: Spread, jobs: int) -> None:
     largest = max(part.space.unknowns.size for part in plan.discretisations.values())
     check_memory(
-        jobs * Ranks().size * full_order_size(cells * largest).bytes,
+        jobs * Ranks().size * first_full_order_size(spread, spread.cells * largest).bytes,
         "sampling",
         "lower --jobs" + " or sampling.array" * (not plan.homework),
     )

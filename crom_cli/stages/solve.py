@@ -38,7 +38,7 @@ def solve(workspace: Workspace, case: CaseFile, with_mesh_error: bool = False) -
 
 def solve_posed(settings: ModelSettings, case: PosedCase, parts: Sequence[Discretisation], cost: Cost) -> Solution:
     """The flow."""
-    check_full_order_memory(case.problem, [part.space for part in parts])
+    check_full_order_memory(case.problem, [part.space for part in parts], settings.solver)
     components = full_order_components(parts, plate_drag(settings))
     return with_backflow_fallback(
         lambda problem, persist: solve_full_order(problem, components, settings.solver, cost, persist),

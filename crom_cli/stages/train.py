@@ -6,6 +6,7 @@ from dataclasses import replace
 from crom_cli.artifacts.basis import BasisFile
 from crom_cli.artifacts.snapshots import SnapshotsFile
 from crom_cli.artifacts.workspace import Workspace
+from crom_cli.fem.symmetry import symmetries_of
 from crom_cli.training.nested_bases import check_mesh_size, check_snapshot_count, log_basis, train_basis
 from crom_cli.training.recipes import configured_recipe, learned_recipes
 from crom_cli.training.species_bases import log_species_basis, train_species_basis
@@ -25,7 +26,8 @@ def train_from(workspace: Workspace, source: SnapshotsFile) -> BasisFile:
     else:
         recipes = {name: configured_recipe(model.settings.basis, name) for name in model.names}
         for name in model.names:
-            check_snapshot_count(model, name, snapshots[name].count, "has")
+            images = len(symmetries_of(parts[name].space.mesh)) if model.settings.basis.symmetry else 0
+            check_snapshot_count(model, name, snapshots[name].count, images, "has")
             check_mesh_size(model, name, parts[name].space.unknowns)
 
     bases = {}

@@ -11,6 +11,7 @@ from crom_cli.physics.flow.fields import FIELDS, pressure_of
 from crom_cli.pictures.flow_plots import show
 from crom_cli.pictures.raster import raster
 from crom_cli.pictures.style import PRESSURE_COLOURS, panels
+from crom_cli.pictures.view import View
 from crom_cli.study.statistics import Row
 
 _STYLES = {"full order": "k^-", "tensor": "C0o-", "eqp": "C3s--"}
@@ -63,10 +64,9 @@ def supremizer_figure(summary: list[Row], flows: dict[str, Flow]) -> Figure:
         _curves(panel, summary, "supremizers", column)
         panel.set_yscale("log")
     for panel, (title, flow) in zip(axes[2:], flows.items(), strict=True):
-        corner = slice(0, min(4, len(flow.grid.layout)))
-        window = Window(corner, corner)
-        pressure = pressure_of(raster(flow, window, 400))
-        show(panel, flow, window, pressure, f"pressure, {title}", PRESSURE_COLOURS, from_zero=False)
+        view = View(flow.grid, flow.units.cell_size, Window((slice(0, min(4, len(flow.grid.layout))),) * 2))
+        pressure = pressure_of(raster(flow, view, 400))
+        show(panel, view, pressure, f"pressure, {title}", PRESSURE_COLOURS, from_zero=False)
     return figure
 
 

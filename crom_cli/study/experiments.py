@@ -54,6 +54,8 @@ class Design:
 def run_studies(workspace: Workspace, names: Sequence[str], design: Design) -> None:
     if launched_ranks()[1] > 1:
         raise InputError("a study times serial solves; run it without mpiexec")
+    if workspace.model.settings.dimensions == 3:
+        raise InputError("the studies are the paper's, on plane arrays; check a model in space with --compare")
     if len(design.cases) != len(design.sizes):
         raise InputError(
             f"--cases gives {len(design.cases)} counts for {len(design.sizes)} sizes; "
@@ -131,7 +133,7 @@ class Study:
             )
         ]
         write_table(self.folder / "spectra.csv", rows)
-        save_figure(artifact_picture(self.built.rom, "spectra", None), self.folder / "spectra.png")
+        save_figure(artifact_picture(self.built.rom, "spectra"), self.folder / "spectra.png")
 
     def scaling(self) -> None:
         methods: dict[str, Callable[[ModelSettings, int], Trial]] = {"full order": self.trials.full_order}

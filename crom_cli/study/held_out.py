@@ -18,8 +18,8 @@ from crom_cli.errors import ComputationError
 from crom_cli.runtime.memory import check_memory
 from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.built_model import BuiltModel
-from crom_cli.simulation.full_order import solve_full_order
-from crom_cli.simulation.memory_estimates import full_order_size
+from crom_cli.simulation.full_order import first_full_order_size, solve_full_order
+from crom_cli.simulation.memory_estimates import Spread
 from crom_cli.solvers.newton import NotConvergedError
 from crom_cli.training.random_cases import training_problems
 from crom_cli.training.worker import DRAWS_SOLVED, SAMPLE_SOLVER
@@ -77,7 +77,7 @@ class References:
         )
         if not path.exists():
             check_memory(
-                full_order_size(size**2 * max(item.size for item in components)).bytes,
+                first_full_order_size(Spread.filled(size, size), size**2 * max(item.size for item in components)).bytes,
                 f"a {size}×{size} reference",
                 "lower --sizes",
             )

@@ -47,7 +47,7 @@ def with_swaps(design: Design, cells: Array, components: Array) -> Design:
 
 def problem_of_design(model: ModelSettings, design: Design, footprints: Sequence[Footprint]) -> Problem:
     """Raises IllPosedError."""
-    case = CaseSettings.model_validate(design.case | {"layout": {"rows": []}})
+    case = CaseSettings.of(design.case | {"layout": {"rows": []}}, model.dimensions)
     plain, scale = problem_of(model, case, design.layout, footprints), design.scale
     return replace(
         plain,

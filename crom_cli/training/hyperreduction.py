@@ -16,7 +16,7 @@ from crom_cli.reduction.pod import missing_energy
 
 log = logging.getLogger(__name__)
 
-_SNAPSHOTS_AT_ONCE = 128
+_VALUES_AT_ONCE = 2_000_000
 _FINEST_EQP = 1e-5  # the fit works on squares, and cannot resolve much less
 
 
@@ -34,14 +34,14 @@ def fit_eqp(
     tolerance: float,
     weights: Array | None = None,
 ) -> Eqp:
-    quadrature = advection.quadrature
-    fields = advection.fields(basis.configured_modes.velocity)
+    quadrature, modes = advection.quadrature, basis.configured_modes.velocity
+    at_once = 1 + _VALUES_AT_ONCE // quadrature.points.size
 
     def integrands() -> Iterator[Array]:
         for block in snapshots.blocks(basis.modes.space.unknowns.velocity, weights):
-            yield from map(advection.integrand, batches(block, _SNAPSHOTS_AT_ONCE))
+            yield from map(advection.integrand, batches(block, at_once))
 
-    rule = streamed_quadrature(quadrature.weights, fields[0], integrands, snapshots.count, tolerance)
+    rule = streamed_quadrature(quadrature.weights, advection.values(modes), integrands, snapshots.count, tolerance)
     if rule.error > tolerance:
         raise ComputationError(
             f"the quadrature of '{name}' stalled at an error of {rule.error:.1e}, above {tolerance:.1e}; "
@@ -51,5 +51,5 @@ def fit_eqp(
         "%s: EQP on %d of %d points, error %.3g%% (tolerance %.3g%%)",
         *(name, len(rule.points), len(quadrature.weights), 100 * rule.error, 100 * tolerance),
     )
-    positions = quadrature.points[rule.points]
-    return Eqp(rule.weights, fields[:, rule.points], positions, rule.error, tolerance, len(quadrature.weights))
+    positions, fields = quadrature.points[rule.points], advection.fields(modes, rule.points)
+    return Eqp(rule.weights, fields, positions, rule.error, tolerance, len(quadrature.weights))

@@ -25,14 +25,16 @@ log = logging.getLogger(__name__)
 Blocks = Callable[[], Iterator[Array]]  # of snapshots, as rows
 
 
-def check_snapshot_count(model: ModelFile, name: str, count: int, verb: str) -> None:
-    wanted = model.settings.basis.sizes(name)
+def check_snapshot_count(model: ModelFile, name: str, count: int, images: int, verb: str) -> None:
+    """Each snapshot has so many images."""
+    wanted, count = model.settings.basis.sizes(name), count * (1 + images)
+    what = "snapshots and images" if images else "snapshots"
     for field, size in (("velocity", wanted.velocity), ("pressure", wanted.pressure)):
         if size > count:
             raise model.document.error(
                 ("basis", field),
-                f"asks for more modes ({size:g}) than '{name}' {verb} snapshots ({count}); lower it, "
-                "or raise sampling.samples",
+                f"asks for more modes ({size:g}) than '{name}' {verb} {what} ({count}); "
+                "lower it, or raise sampling.samples",
             )
 
 

@@ -41,7 +41,9 @@ def training_problems(
         layout = _layout(sampling.array, shares, pattern, random)
         layout[random.random(layout.shape) < sampling.solid] = SOLID_CELL
         viscosity = np.exp(random.uniform(*np.log(sampling.viscosity))) if sampling.viscosity else settings.viscosity
-        case = CaseSettings.model_validate({"layout": {"rows": []}, "viscosity": viscosity} | _drive(settings, random))
+        case = CaseSettings.of(
+            {"layout": {"rows": []}, "viscosity": viscosity} | _drive(settings, random), settings.dimensions
+        )
         try:
             problem = problem_of(settings, case, layout, footprints)
         except IllPosedError:
@@ -50,7 +52,7 @@ def training_problems(
             yield problem
 
 
-def _layout(array: tuple[int, int], shares: Array, pattern: Array | None, random: np.random.Generator) -> Array:
+def _layout(array: tuple[int, ...], shares: Array, pattern: Array | None, random: np.random.Generator) -> Array:
     """Random cells, or a window at a random place on the endlessly repeated pattern."""
     if pattern is None:
         return np.searchsorted(np.cumsum(shares), random.random(array[::-1]) * shares.sum(), side="right")
@@ -105,7 +107,9 @@ def _drive(settings: ModelSettings, random: np.random.Generator) -> Keys:
 def _periodic(settings: ModelSettings, force: Keys, random: np.random.Generator) -> Keys:
     sampling, box = settings.sampling, settings.box
     walled = random.random() < sampling.walls
-    sides = [box.side(axis=int(random.random() < 0.5), upper=False)] if walled else box.sides
+    sides = (
+        [box.side(axis=box.dimension - 1 - int(box.dimension * random.random()), upper=False)] if walled else box.sides
+    )
     if sampling.mean_velocity and (not sampling.body_force or random.random() < 0.5):
         is_periodic = np.isin(range(box.dimension), [side.axis for side in sides])
         force = {"mean_velocity": sampling.mean_velocity * random.uniform(-1, 1, box.dimension) * is_periodic}
@@ -134,18 +138,20 @@ def _ports(settings: ModelSettings, inlet: Side, speed: float, random: np.random
         wanted.append((sides[random.integers(len(sides))], speed * random.random() * (random.random() < 0.5)))
     placed: list[tuple[Side, Array, float]] = []
     for side, inward in wanted:
-        span = np.sort(random.choice(int(array.area(side)) + 1, 2, replace=False))
-        if all(span[1] <= other[0] or other[1] <= span[0] for where, other, _ in placed if where == side):
+        ends = [np.sort(random.choice(int(array.size[axis]) + 1, 2, replace=False)) for axis in side.tangents]
+        span = np.transpose(ends)  # its lowest corner, and its highest
+        if all(((span[1] <= other[0]) | (other[1] <= span[0])).any() for where, other, _ in placed if where == side):
             placed.append((side, span, inward))
 
-    outlets = np.concatenate([array.points_on(side, span[:, None]) for side, span, inward in placed if not inward])
+    outlets = np.concatenate([array.points_on(side, span) for side, span, inward in placed if not inward])
     ports: Keys = {}
     for side, span, inward in placed:
         port: Keys = {"pressure": 0.0}
         if inward:
             # In step with the way to the nearest outlet, or one beside the inlet would draw a jet.
-            way = np.abs(array.points_on(side, span[:, None])[:, None] - outlets).sum(axis=2).min()
+            way = np.abs(array.points_on(side, span)[:, None] - outlets).sum(axis=2).min()
             by_velocity = {"velocity": -inward * side.normal, "profile": _profile(random)}
             port = _by_pressure(settings, max(way, _SHORTEST_WAY), random) or by_velocity
-        ports.setdefault(side.name, []).append(port | {"span": span * settings.cell_lengths[side.tangents[0]]})
+        lengths = (span * np.array(settings.cell_lengths)[side.tangents]).T.squeeze().tolist()
+        ports.setdefault(side.name, []).append(port | {"span": lengths})
     return ports

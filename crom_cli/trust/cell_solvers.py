@@ -11,7 +11,7 @@ from crom_cli.assembly.backflow import Backflow
 from crom_cli.assembly.penalty_terms import anchoring, side_blocks, sorted_csr
 from crom_cli.assembly.solution import Solution
 from crom_cli.geometry.grid import Kind
-from crom_cli.solvers.mumps import RowSolver
+from crom_cli.solvers.mumps import RowSolver, mesh_ordering
 from crom_cli.solvers.ranks import Ranks
 from crom_cli.trust.corrected_flow import CorrectedFlow
 
@@ -75,6 +75,6 @@ def cell_group(flow: CorrectedFlow, cells: Array) -> CellGroup:
         for _, term in Backflow(problem, component, cells[:1]).jacobians(velocity):
             matrix = matrix + sparse.block_diag([term, sparse.csr_array((component.unknowns.pressure_size,) * 2)])
     matrix = sorted_csr(matrix)
-    solver = RowSolver(matrix, Ranks(together=False), single=True, ordering="amf")
+    solver = RowSolver(matrix, Ranks(together=False), single=True, ordering=mesh_ordering(grid.box.dimension))
     solver.factorise(matrix.data)
     return CellGroup(cells, solver)

@@ -28,7 +28,7 @@ _ROUND_OFF = 1 + 1e-9
 
 def known_device(problem: Problem) -> KnownDevice:
     grid = problem.grid
-    housing = [(item.side.name, item.first, item.stop, item.type) for item in grid.stretches]
+    housing = [(item.side.name, *item.plain_ends, item.type) for item in grid.stretches]
     solid = np.flatnonzero(grid.layout == SOLID_CELL).tolist()
     mean = () if problem.mean_velocity is None else problem.mean_velocity
     drives = (problem.inlet_velocities, problem.boundary_pressure, problem.body_force, mean)
@@ -159,8 +159,8 @@ def _untrained_neighbours(model: ModelSettings, case: PosedCase, pattern: Array)
         found += [
             f"no sample has '{model.names[other]}' at the {side.name} of '{model.names[own]}' (sampling.pattern)"
             for own, other in sorted(pairs)
-            if [gate[:2] for gate in footprints[own].wet[side]]
-            != [gate[:2] for gate in footprints[other].wet[side.opposite]]
+            if [gate.place for gate in footprints[own].wet[side]]
+            != [gate.place for gate in footprints[other].wet[side.opposite]]
         ]
     return found[:3]
 

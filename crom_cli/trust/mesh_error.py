@@ -110,7 +110,7 @@ def mesh_error_of_solution(model: ModelSettings, solution: Solution, spaces: Seq
         solution.problem.grid,
     )
     components = [item.component for item in raised]
-    check_full_order_memory(solution.problem, [item.part.space for item in raised])
+    check_full_order_memory(solution.problem, [item.part.space for item in raised], model.solver)
     richer = with_backflow_fallback(
         lambda problem, _: solve_full_order(problem, components, model.solver, Cost()), solution.problem, allowed=False
     )

@@ -19,7 +19,7 @@ from crom_cli.assembly.species.species_solution import SpeciesStates
 from crom_cli.geometry.grid import batches
 from crom_cli.output.distance import Distance
 from crom_cli.solvers.grouping import group_means, k_means
-from crom_cli.solvers.mumps import RowSolver
+from crom_cli.solvers.mumps import RowSolver, mesh_ordering
 from crom_cli.solvers.ranks import Ranks
 from crom_cli.trust.cell_solvers import CellGroup
 from crom_cli.trust.corrected_flow import ANY_SIZE, Band, CorrectedFlow
@@ -183,6 +183,8 @@ def _cell_group(species: CorrectedSpecies, equations: PenaltyEquations, cells: A
     values = marked.data.real.copy()
     values[marked.data.imag != 0] += np.nan_to_num(equations.slopes(one, species.states(one))[0], posinf=0, neginf=0)
     matrix = sparse.csr_array((values, marked.indices, marked.indptr), shape=marked.shape)
-    solver = RowSolver(matrix, Ranks(together=False), single=True, ordering="amf")
+    solver = RowSolver(
+        matrix, Ranks(together=False), single=True, ordering=mesh_ordering(species.reduced.grid.box.dimension)
+    )
     solver.factorise(values)
     return CellGroup(cells, solver)

@@ -32,8 +32,13 @@ def test_run_redoes_only_what_changed(workspace):
         ("build", "basis.pressure=9", "basis.h5 is stale: basis.pressure was 30 and is now 9; run 'crom train'"),
         ("train", "mesh.side_edges=7", "snapshots.h5 is stale: mesh.side_edges was 6 and is now 7; run 'crom sample'"),
         ("train", "components.circle.radius=0.2", "components.circle.radius was added"),
-        ("train", "basis.velocity=290", "more modes (290) than 'circle' has snapshots"),
     ],
 )
 def test_a_stale_artifact_is_named_with_the_setting(workspace, command, setting, cause):
     assert cause in refusal(command, "tiny.yaml", "--set", setting)
+
+
+def test_a_basis_has_no_more_modes_than_snapshots_and_images(workspace):
+    train = ("train", "tiny.yaml", "--set", "basis.velocity=290", "--set")
+    assert "more modes (290) than 'circle' has snapshots (" in refusal(*train, "basis.symmetry=false")
+    assert "than 'circle' has snapshots and images (" in refusal(*train, "sampling.samples=4")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from crom_cli.config.model import Obstacle
+from crom_cli.config.components import Obstacle
 from crom_cli.geometry.shapes import solids_of
 from tests.helpers import refusal, write_yaml
 

@@ -10,7 +10,7 @@ from tests.helpers import report, write_yaml
 
 
 def area(mesh):
-    corners = mesh.vertices[mesh.triangles]
+    corners = mesh.vertices[mesh.simplices]
     return np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2
 
 

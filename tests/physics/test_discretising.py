@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from crom_cli.config.model import Obstacle
+from crom_cli.config.components import Obstacle
 from crom_cli.geometry.meshing import generate_mesh
 from crom_cli.geometry.shapes import solids_of
 from crom_cli.inputs import resolve_model
@@ -10,7 +10,7 @@ from tests.helpers import write_yaml
 
 
 def test_the_scalar_forms_integrate_what_they_say():
-    part = discretisation_of(generate_mesh(solids_of(Obstacle(shape="square", radius=0.2)), 4, 0.2), 2, True)
+    part = discretisation_of(generate_mesh(solids_of(Obstacle(shape="rectangle", size=(0.3, 0.3))), 4, 0.2), 2, True)
     matrices, (x, y), area = part.transport, part.space.mesh.nodes.T, part.space.moments[-1]
     one, smooth, kinked = np.ones_like(x), x * y + y**2, np.random.default_rng(0).random(len(x))
     assert one @ matrices.mass @ one == pytest.approx(area)

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from crom_cli.simulation import reduced_order, solver_choice
 from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.posed_case import pose
 from crom_cli.solvers.newton import Inversion
+from crom_cli.topology import Box
 from tests.helpers import CROM, DEVICE_CASES, MPIEXEC, case_of, relative, report, rows_of, shell, write_yaml
 
 PERIODIC = {"left": "periodic", "top": "periodic"}
@@ -115,7 +117,8 @@ def test_damped_steps_with_the_two_level_inverse_agree_too(built, housing, monke
 
 def test_the_choice_follows_the_size_and_the_memory():
     def chosen(wanted, cells, finest, aspect=1):
-        found = solver_choice.strategies(wanted, cells, aspect, False, lambda item: item.fineness <= finest)
+        grid = SimpleNamespace(size=cells, box=Box((1, aspect)))
+        found = solver_choice.strategies(wanted, grid, False, lambda item: item.fineness <= finest)
         return [(item.inversion.name, item.fineness) for item in found]
 
     direct = ("EXACT", strategies.DIRECT.fineness)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from crom_cli.config.model import Obstacle
+from crom_cli.config.components import Obstacle
 from crom_cli.errors import InputError
 from crom_cli.geometry.fluid_region import with_images
 from crom_cli.geometry.shapes import solids_of

@@ -5,7 +5,6 @@ import pytest
 
 from crom_cli.physics.flow.reduced_advection import EqpAdvection, TensorAdvection
 from crom_cli.reduction.levels import CONFIGURED
-from crom_cli.reduction.tensor import advection_tensor
 from tests.helpers import relative
 
 
@@ -19,7 +18,7 @@ def test_tensor_and_full_quadrature_are_the_projected_advection(built):
     states, fields = np.random.default_rng(0).standard_normal((3, len(modes))), full.fields(modes)
     exact = full.residual(states @ modes) @ modes.T
     for advection in (
-        TensorAdvection(advection_tensor(full.quadrature.weights, fields[0], fields[1:])),
+        TensorAdvection(full.tensor(modes)),
         EqpAdvection(full.quadrature.weights, fields),
     ):
         assert relative(advection.residual(states), exact) < 1e-12

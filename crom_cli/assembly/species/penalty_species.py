@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from crom_cli.arrays import Array
-from crom_cli.assembly.penalty_rows import PenaltyRows
+from crom_cli.assembly.penalty_rows import PenaltyRows, direct_solver
 from crom_cli.assembly.species.carrier import Carrier
 from crom_cli.assembly.species.penalty_equations import PenaltyEquations
 from crom_cli.assembly.species.species_solution import SpeciesStates
@@ -33,7 +33,8 @@ class PenaltySpecies:
         self._grid, self._group, self.reacting = carrier.problem.grid, list(group), self._equations.reacting
         sizes = [len(group) * components[index].size for index in self._grid.component]
         is_reduced = isinstance(components[0].matrices.mass, np.ndarray)
-        self._rows = PenaltyRows(sizes, self._equations.rows, ranks, single, is_reduced)
+        solver = direct_solver(set(sizes), self._grid.box.dimension, is_reduced, ranks, single)
+        self._rows = PenaltyRows(sizes, self._equations.rows, ranks, solver)
         self.unknowns, self.solver, self.close = self._rows.unknowns, self._rows.solver, self._rows.close
         self._batches = [
             (cells, self._rows.places(cells, slice(0, sizes[cells[0]])).reshape(len(cells), len(group), -1))

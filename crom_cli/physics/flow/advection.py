@@ -1,13 +1,17 @@
 """The full-order advection term ∫ v·(u·∇)u, summed over every quadrature point of a component."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from crom_cli.arrays import Array
+from crom_cli.arrays import Array, Matrix
 from crom_cli.fem.volume_quadrature import VolumeQuadrature
 from crom_cli.physics.flow.taylor_hood import TaylorHood
 from crom_cli.reduction.tensor import advection_tensor
+
+_AT_ONCE = 16  # velocities
 
 
 class QuadratureAdvection:
@@ -15,9 +19,18 @@ class QuadratureAdvection:
         self.quadrature = VolumeQuadrature(space.mesh, space.velocity, space.rule)
         self._nodes, self._dimension = space.mesh.nodes.shape
 
-    def fields(self, velocities: Array) -> Array:
-        """u and then its d derivatives, at the points: (1 + d, points, d, cells)."""
-        values = self.quadrature.evaluate(velocities.T.reshape(self._nodes, -1))
+    def _by_node(self, velocities: Array) -> Array:
+        return np.ascontiguousarray(velocities.T).reshape(self._nodes, -1)
+
+    def values(self, velocities: Array) -> Array:
+        """u at the points: (points, d, cells)."""
+        return np.asarray(self.quadrature.values @ self._by_node(velocities)).reshape(
+            -1, self._dimension, len(velocities)
+        )
+
+    def fields(self, velocities: Array, points: Array | None = None) -> Array:
+        """u and then its d derivatives, at all the points or at these: (1 + d, points, d, cells)."""
+        values = self.quadrature.evaluate(self._by_node(velocities), points)
         return values.reshape(*values.shape[:2], self._dimension, -1)
 
     def integrand(self, velocities: Array) -> Array:
@@ -35,15 +48,24 @@ class QuadratureAdvection:
     def jacobian(self, velocities: Array) -> Array:
         """Nodes a and b get the d × d block ∫ φa φb ∇u + I ∫ φa u·∇φb."""
         u, *slopes = self.fields(velocities)
-        mass, *carried = self.quadrature.pair_integrals
-        blocks = (mass @ np.stack(slopes, axis=2).reshape(len(u), -1)).reshape(-1, self._dimension**2, len(velocities))
-        blocks[:, :: self._dimension + 1] += sum(along @ u[:, axis] for axis, along in enumerate(carried))[:, None]
+        blocks = self.quadrature.pair_integrals(np.stack(slopes, axis=2).reshape(len(u), -1))
+        blocks = blocks.reshape(-1, self._dimension**2, len(velocities))
+        blocks[:, :: self._dimension + 1] += self.quadrature.pair_carrying(u)[:, None]
         return blocks.reshape(-1, len(velocities))[self._entries[2]].T
 
     def tensor(self, modes: Array, dtype: type = float) -> Array:
         """Projected onto velocity modes (modes, unknowns), as `TensorAdvection` takes it."""
-        values, *slopes = self.fields(modes).astype(dtype, copy=False)
-        return advection_tensor(self.quadrature.weights.astype(dtype), values, slopes)
+        return advection_tensor(
+            self.carriers(modes), self._by_node(modes).astype(dtype).reshape(self._nodes, self._dimension, -1)
+        )
+
+    def carriers(self, velocities: Array) -> Iterator[Matrix]:
+        """For each u, ∫ φa u·∇φb of the scalar elements: (nodes, nodes)."""
+        rows, columns = self.quadrature.pairs
+        pattern = columns.astype(np.int32), np.searchsorted(rows, np.arange(self._nodes + 1)).astype(np.int32)
+        for start in range(0, len(velocities), _AT_ONCE):
+            for entries in self.quadrature.pair_carrying(self.values(velocities[start : start + _AT_ONCE])).T:
+                yield sparse.csr_array((entries.copy(), *pattern), shape=(self._nodes,) * 2)
 
     @property
     def pattern(self) -> tuple[Array, Array]:

@@ -37,7 +37,7 @@ class Trace:
     velocity: Matrix  # (points × d, unknowns)
     traction: Matrix  # (points × d, unknowns): ∂u/∂n − pn
     pressure: Matrix  # (points, unknowns)
-    penalty: Array  # (points,): γ = (order + 1)² / element height
+    penalty: Array  # (points,): γ = `penalty_strength` / element height
     rule: Rule  # the same for this side and its opposite, in all components
 
     def mapped(self, change: Callable[[Matrix], Matrix]) -> "Trace":

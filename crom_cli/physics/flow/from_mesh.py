@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from crom_cli.arrays import Matrix
-from crom_cli.fem.rules import Rule, common_side_rules
+from crom_cli.fem.rules import Rule
+from crom_cli.fem.side_rules import common_side_rules
 from crom_cli.fem.traces import SidePoints
 from crom_cli.physics.flow.advection import QuadratureAdvection
 from crom_cli.physics.flow.component import Component, Trace
@@ -53,4 +54,4 @@ def _trace(space: TaylorHood, side: Side, rule: Rule) -> Trace:
     traction = of_each_direction(points.normal_slopes(space.velocity)) - pressure_along_normal
     for matrix in (velocity, pressure, traction):
         matrix.eliminate_zeros()
-    return Trace(velocity, traction, pressure, penalty_strength(space.order) / points.heights(), rule)
+    return Trace(velocity, traction, pressure, penalty_strength(space.order, side.dimension) / points.heights(), rule)

@@ -17,7 +17,7 @@ from crom_cli.physics.flow.fields import point_values, pressure_of
 
 @dataclass(frozen=True)
 class Units:
-    """Each property is the physical size of one viscous unit. Forces and flow rates are per unit depth."""
+    """Each property is the physical size of one viscous unit. In a plane, forces and flow rates are per unit depth."""
 
     cell_size: float  # the width
     viscosity: float  # kinematic
@@ -26,6 +26,7 @@ class Units:
     datum: float = 0.0  # the physical pressure that is 0 in a state, so that an absolute one costs no accuracy
     weight: tuple[float, ...] = ()  # the part of the body force that only adds hydrostatic pressure, which states lack
     level: tuple[float, ...] = ()  # a point, in cell widths, where that pressure is zero
+    dimension: int = 2
 
     @classmethod
     def of(cls, model: ModelSettings, case: CaseSettings) -> "Units":
@@ -38,6 +39,7 @@ class Units:
             density,
             model.depth,
             min((item.pressure or 0.0 for item in outlets), default=0.0),
+            dimension=model.dimensions,
         )
 
     @property
@@ -54,11 +56,11 @@ class Units:
 
     @property
     def force(self) -> float:
-        return self.pressure * self.cell_size
+        return self.pressure * self.cell_size ** (self.dimension - 1)
 
     @property
     def flow_rate(self) -> float:
-        return self.viscosity
+        return self.viscosity * self.cell_size ** (self.dimension - 2)
 
     @property
     def has_background(self) -> bool:

@@ -36,7 +36,9 @@ def obstacle_terms(mesh: Any, order: int, box: Box) -> tuple[Any, Any]:
     x, centre = fd.SpatialCoordinate(mesh), fd.Constant(box.centre)  # so that one compiled kernel serves every box
     beyond_sides = (abs(x[axis] - centre[axis]) - centre[axis] for axis in range(box.dimension))
     on_obstacle = fd.conditional(reduce(fd.max_value, beyond_sides) < -1e-9, 1, 0)
-    return on_obstacle, penalty_strength(order) * abs(FacetJacobianDeterminant(mesh) / JacobianDeterminant(mesh))
+    return on_obstacle, penalty_strength(order, box.dimension) * abs(
+        FacetJacobianDeterminant(mesh) / JacobianDeterminant(mesh)
+    )
 
 
 def discretise(mesh: Any, order: int, box: Box) -> Discretisation:

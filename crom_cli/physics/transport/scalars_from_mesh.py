@@ -12,27 +12,20 @@ from crom_cli.physics.flow.advection import QuadratureAdvection
 from crom_cli.physics.flow.component import Component
 from crom_cli.physics.flow.discretisation import Discretisation
 from crom_cli.physics.transport.scalar_component import Pattern, ScalarComponent, ScalarTrace, Sites
-from crom_cli.reduction.tensor import carrying_tensor
+from crom_cli.reduction.tensor import carrying_slices
 
 
 class QuadratureCarrying:
     """∫ v u·∇c, summed over every quadrature point."""
 
     def __init__(self, flow: QuadratureAdvection) -> None:
-        self._quadrature = flow.quadrature
-
-    def _at_points(self, velocities: Array) -> Array:
-        """(d, points, cells)"""
-        values = self._quadrature.values
-        found = values @ velocities.T.reshape(values.shape[1], -1)
-        return np.asarray(found.reshape(len(found), -1, len(velocities)).swapaxes(0, 1))
+        self._flow, self._quadrature = flow, flow.quadrature
 
     def entries(self, velocities: Array) -> Array:
-        carried = zip(self._quadrature.pair_integrals[1:], self._at_points(velocities), strict=True)
-        return np.asarray(sum(along @ u for along, u in carried)).T
+        return self._quadrature.pair_carrying(self._flow.values(velocities)).T
 
     def residual(self, velocities: Array, states: Array) -> Array:
-        u, slopes = self._at_points(velocities), self._slopes(states.reshape(-1, states.shape[-1]))
+        u, slopes = self._flow.values(velocities).swapaxes(0, 1), self._slopes(states.reshape(-1, states.shape[-1]))
         carried = np.einsum("apc,apcs->pcs", u, slopes.reshape(*u.shape, -1))
         return self._quadrature.integrate(carried.reshape(len(carried), -1)).T.reshape(states.shape)
 
@@ -45,8 +38,7 @@ class QuadratureCarrying:
 
     def tensor(self, velocity_modes: Array, modes: Array) -> Array:
         """Projected, as `TensorCarrying` takes it."""
-        tested = self._quadrature.weights[:, None] * (self._quadrature.values @ modes.T)
-        return carrying_tensor(self._at_points(velocity_modes), tested, self._slopes(modes))
+        return np.array(list(carrying_slices(self._flow.carriers(velocity_modes), modes.T[:, None].copy())))
 
 
 def full_order_scalars(parts: Sequence[Discretisation], flows: Sequence[Component]) -> list[ScalarComponent]:
@@ -62,7 +54,7 @@ def _scalar(part: Discretisation, flow: Component) -> ScalarComponent:
         points = SidePoints(mesh, side, trace.rule)
         values, slopes = _pruned(points.values(space)), _pruned(points.normal_slopes(space))
         traces[side] = ScalarTrace(values, slopes, trace.penalty, trace.rule)
-    at, weights = on_walls(mesh, space.element.degree + 1)
+    at, weights = on_walls(mesh, 2 * space.element.degree)
     return ScalarComponent(
         footprint=flow.footprint,
         matrices=part.transport,

@@ -8,7 +8,7 @@ import pytest
 import shapely
 from ezdxf.math import rational_bspline_from_arc
 
-from crom_cli.config.model import Obstacle
+from crom_cli.config.components import Obstacle
 from crom_cli.errors import GeometryError, InputError
 from crom_cli.geometry.drawings.outline_file import read_outline
 from crom_cli.geometry.shapes import solids_of

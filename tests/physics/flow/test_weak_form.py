@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from crom_cli.config.model import Obstacle
+from crom_cli.config.components import Obstacle
 from crom_cli.fem.firedrake_bridge import curved_mesh
 from crom_cli.fem.point_location import locate
 from crom_cli.geometry.meshing import generate_mesh
