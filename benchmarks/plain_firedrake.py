@@ -26,22 +26,22 @@ from crom_cli.physics.flow.fields import point_values, symbols
 from crom_cli.physics.flow.units import Units
 from crom_cli.solvers.mumps import ORDERINGS, ordering_used
 from crom_cli.solvers.ranks import start_firedrake
-from crom_cli.topology import SQUARE
+from crom_cli.topology import Box
 
 FASTEST_ORDERING = "pord"  # of those in Debian's MUMPS; `headline --ordering` compares them
 
 
 def glued(meshes: Sequence[CellMesh], layout: Array) -> CellMesh:
-    vertices, triangles, midpoints, count = [], [], [], 0
-    for (row, column), index in np.ndenumerate(layout):
-        mesh, origin = meshes[index], np.array([column, row])
+    vertices, simplices, midpoints, count = [], [], [], 0
+    for place, index in np.ndenumerate(layout):
+        mesh, origin = meshes[index], np.array(place[::-1])
         vertices.append(mesh.vertices + origin)
         midpoints.append(mesh.midpoints + origin)
-        triangles.append(mesh.simplices + count)
+        simplices.append(mesh.simplices + count)
         count += len(mesh.vertices)
     points = np.concatenate(vertices)
     _, first, merged = np.unique(points.round(7), axis=0, return_index=True, return_inverse=True)
-    return CellMesh(points[first], merged.ravel()[np.concatenate(triangles)], np.concatenate(midpoints))
+    return CellMesh(points[first], merged.ravel()[np.concatenate(simplices)], np.concatenate(midpoints), meshes[0].box)
 
 
 def flow_problem(mesh: CellMesh, shape: tuple[int, ...], inflow: Inflow, viscosity: float) -> tuple[Any, Any, Array]:
@@ -58,11 +58,11 @@ def flow_problem(mesh: CellMesh, shape: tuple[int, ...], inflow: Inflow, viscosi
 
     nodes = domain.coordinates.dat.data_ro
     boundary = fd.DirichletBC(space.sub(0), 0, "on_boundary").nodes
-    on_side = [SQUARE.holds_on(side, nodes[boundary] / shape[::-1], 1e-10) for side in SQUARE.sides]
-    upwind = [inflow.on(side)[0].type == "velocity" for side in SQUARE.sides]
+    on_side = [mesh.box.holds_on(side, nodes[boundary] / shape[::-1], 1e-10) for side in mesh.box.sides]
+    upwind = [inflow.on(side)[0].type == "velocity" for side in mesh.box.sides]
     conditions = []
     for value, chosen in (
-        ((0.0, 0.0), ~np.any(on_side, axis=0)),
+        ((0.0,) * len(shape), ~np.any(on_side, axis=0)),
         (inflow.velocity, np.any(np.compress(upwind, on_side, 0), axis=0)),
     ):
         conditions.append(fd.DirichletBC(space.sub(0), fd.Constant(value), "on_boundary"))
@@ -104,16 +104,17 @@ def solved(problem: Any, ordering: str) -> tuple[Any, float]:
 def main(model_path: Path, case_path: Path, ordering: str, settings: tuple[str, ...]) -> None:
     """The baseline alone, as JSON. CASE has a uniform 'inflow' and no solid cells."""
     start_firedrake()
-    model, case = load_model(model_path), load_case(case_path, map(Override.parse, settings))
-    if not case.settings.inflow or model.settings.box != SQUARE or model.settings.depth:
-        raise click.UsageError("the baseline takes square cells with no 'depth', and a case with an 'inflow'")
+    model = load_model(model_path)
+    case = load_case(case_path, map(Override.parse, settings), dimension := model.settings.dimensions)
+    if not case.settings.inflow or model.settings.box != Box.unit(dimension) or model.settings.depth:
+        raise click.UsageError("the baseline takes squares or cubes with no 'depth', and a case with an 'inflow'")
     on_obstacles = any(item.where != "fluid" for item in model.settings.reactions) or case.settings.obstacles
     if model.settings.species and (len(model.settings.species) > 1 or on_obstacles or model.settings.cell_width != 1):
         raise click.UsageError("the baseline takes one species that reacts in the fluid alone, and a cell_size of 1")
     layout, meshes = layout_of(case, model.names), [mesh_of(model, name) for name in model.names]
     viscosity = Units.of(model.settings, case.settings).viscosity / model.settings.cell_width
 
-    for cells in (layout[:1, :1], layout):  # the first pass only compiles
+    for cells in (layout[(slice(1),) * dimension], layout):  # the first pass only compiles
         problem, state, inlets = flow_problem(glued(meshes, cells), cells.shape, case.settings.inflow, viscosity)
         solver, seconds = solved(problem, ordering)
         if model.settings.species:
@@ -122,7 +123,7 @@ def main(model_path: Path, case_path: Path, ordering: str, settings: tuple[str, 
     factor = solver.snes.ksp.pc.getFactorMatrix()
     if ordering not in ("auto", used := ordering_used(factor)):
         raise click.UsageError(f"this MUMPS was built without the ordering '{ordering}', and took '{used}'")
-    probes = np.array(case.settings.probes).reshape(-1, 2) / model.settings.cell_width
+    probes = np.array(case.settings.probes).reshape(-1, dimension) / model.settings.cell_width
     report: dict[str, Any] = {
         "seconds": {"solve": seconds},
         "unknowns": state.function_space().dim(),
@@ -151,4 +152,4 @@ def probe_rows(state: Any, probes: Array) -> list[dict[str, float]]:
     if not len(probes):
         return []
     velocity, pressure = (_at(field, probes) for field in state.subfunctions)
-    return [dict(zip(symbols(SQUARE.dimension), row, strict=True)) for row in point_values(velocity, pressure).tolist()]
+    return [dict(zip(symbols(probes.shape[1]), row, strict=True)) for row in point_values(velocity, pressure).tolist()]

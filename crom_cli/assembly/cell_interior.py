@@ -21,6 +21,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.assembly.face_basis import FaceBasis
 from crom_cli.assembly.face_slots import FaceSlots
+from crom_cli.assembly.learned_faces import FaceExamples
 from crom_cli.assembly.nitsche import JumpAndTraction, nitsche
 from crom_cli.fem.footprint import Opening
 from crom_cli.geometry.graphs import connected_parts
@@ -83,9 +84,15 @@ class CellInterior:
     """
 
     def __init__(
-        self, component: Operators, splitting: Splitting, advection: ReducedAdvection, face_modes: int
+        self,
+        component: Operators,
+        splitting: Splitting,
+        advection: ReducedAdvection,
+        face_modes: int,
+        examples: FaceExamples | None = None,
     ) -> None:
-        """`advection` is n in (c, a), and sets the working precision."""
+        """`advection` is n in (c, a), and sets the working precision. With `examples`, the face modes are learned."""
+        self._examples = examples
         self.component, self.advection, self.face_modes, self.dtype = component, advection, face_modes, advection.dtype
         self.basis, self.coordinates, self.pressure = splitting
         self.tied, velocity = self.pressure.shape[1], component.unknowns.velocity
@@ -100,9 +107,17 @@ class CellInterior:
         for side, opening in component.footprint.wet.items():  # most faces have these
             self.side_terms(side, opening)
 
+    def slots(self, side: Side, opening: Opening, face_modes: int) -> FaceSlots:
+        rule = self.component.traces[side].rule
+        basis = FaceBasis.of(rule, opening, face_modes, self.component.pieces)
+        return self._examples.vector(basis, side, rule, opening) if self._examples else FaceSlots.of(basis, side)
+
     def _side_terms(self, side: Side, opening: Opening) -> SideTerms:
-        component, trace = self.component, self.component.traces[side]
-        slots = FaceSlots.of(FaceBasis.of(trace.rule, opening, self.face_modes, component.pieces), side)
+        component, trace, slots = (
+            self.component,
+            self.component.traces[side],
+            self.slots(side, opening, self.face_modes),
+        )
         of_face = (-slots.values, np.zeros_like(slots.values))
         by_face = _on_side(trace, (trace.velocity, trace.traction), of_face)
         tie = self.pressure.T @ by_face[component.unknowns.varying_pressure(component.pieces)]

@@ -22,6 +22,7 @@ class FaceBasis:
     projection: Array  # (points, modes): takes values at the points to modes
     piece_integrals: Array  # (pieces, modes): ∫ of each mode over the gates of each piece of the cell
     degrees: Array  # (modes,)
+    gates: Array  # (modes,): the number of each one's in the opening
 
     @classmethod
     def of(cls, rule: Rule, opening: Opening, face_modes: int, pieces: int) -> "FaceBasis":
@@ -42,7 +43,8 @@ class FaceBasis:
                 projection[points, modes] = shares * values[points, modes]
                 integrals[gate.piece, first] = measure
                 first += len(own)
-        return cls(values, projection, integrals, np.array([sum(item) for own in degrees for item in own], dtype=int))
+        sums = np.array([sum(item) for own in degrees for item in own], dtype=int)
+        return cls(values, projection, integrals, sums, np.arange(len(opening)).repeat(list(map(len, degrees))))
 
 
 def mode_count(lengths: Sequence[float], face_modes: int) -> int:
@@ -63,7 +65,6 @@ def _degrees(gate: Gate, face_modes: int) -> list[tuple[int, ...]]:
 def _legendre(points: Array, weights: Array, degrees: list[tuple[int, ...]]) -> Array:
     """Polynomials at points in the unit box, orthonormal under the weights (points, 1); the first is 1."""
     root, angles = np.sqrt(weights), np.arccos(np.clip(2 * points - 1, -1, 1))
-    basis, triangle = np.linalg.qr(
-        root * np.cos(angles[:, None] * degrees).prod(axis=-1)
-    )  # Chebyshev's are a stable start
+    start = np.cos(angles[:, None] * degrees).prod(axis=-1)  # Chebyshev's, which is stable
+    basis, triangle = np.linalg.qr(root * start)
     return basis * np.sign(np.diag(triangle)) / root

@@ -23,6 +23,7 @@ class FaceSlots:
     outflows: Array  # (pieces, slots): ∫ λ·n out of each piece of the cell
     axes: Array  # (slots,): the direction of each
     fineness: Array  # (slots,)
+    modes: Array  # (slots,): of the basis
 
     @classmethod
     def of(cls, basis: FaceBasis, side: Side) -> "FaceSlots":
@@ -34,7 +35,9 @@ class FaceSlots:
             (item[:, None, modes] * directions).reshape(len(item) * side.dimension, len(order))
             for item in (basis.values, basis.projection)
         )
-        return cls(values, projection, basis.piece_integrals[:, modes] * side.normal[axes], axes, fineness[order])
+        return cls(
+            values, projection, basis.piece_integrals[:, modes] * side.normal[axes], axes, fineness[order], modes
+        )
 
     def __len__(self) -> int:
         return len(self.axes)

@@ -96,7 +96,5 @@ def _check_mean_velocity(problem: Problem) -> None:
         is_line = len(directions) == 1
         along = directions[0] if is_line else np.cross(*directions)
         along = (along / along[np.abs(along).argmax()]).round(9) + 0.0
-        direction = ", ".join(f"{part:.4g}" for part in along)
-        raise IllPosedError(
-            keys, f"this array lets a mean flow pass only {'along' if is_line else 'across'} [{direction}]"
-        )
+        how, direction = "along" if is_line else "across", ", ".join(f"{part:.4g}" for part in along)
+        raise IllPosedError(keys, f"this array lets a mean flow pass only {how} [{direction}]")

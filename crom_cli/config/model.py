@@ -148,6 +148,7 @@ class SolverSettings(Section):
     precision: Annotated[Literal["mixed", "double"], Keyword] = "mixed"
     linear_solver: LinearSolver = omitted("auto")
     species_face_modes: Annotated[Whole, Field(ge=1, le=limits.FACE_MODES)] | None = omitted()
+    face_basis: Annotated[Literal["polynomial", "learned"], Keyword] | None = omitted()
 
 
 def _standard_components() -> dict[str, ComponentSettings]:
@@ -207,8 +208,8 @@ class ModelSettings(Section):
         self.mesh.fill_in(side_edges=4, obstacle_size=0.15)
         self.sampling.fill_in(samples=32, array=(2, 2, 2))
         self.basis.fill_in(inner_product="energy", normalize=True, symmetry=True, reserve=0)
-        self.basis.fill_in(velocity=200, pressure=60, species=100 if self.species else None)
-        self.solver.fill_in(face_modes=6)
+        self.basis.fill_in(velocity=160, pressure=50, species=100 if self.species else None)
+        self.solver.fill_in(face_modes=5, face_basis="learned")
         return self
 
     @model_validator(mode="after")

@@ -13,7 +13,7 @@ from crom_cli.geometry.cell_mesh import CellMesh, cell_mesh
 from crom_cli.geometry.curves import EDGES_PER_TURN, Curve, Loop
 from crom_cli.geometry.fluid_region import Piece
 from crom_cli.runtime.signals import handlers_kept
-from crom_cli.topology import SIMPLEX_NAMES, Box
+from crom_cli.topology import Box
 
 _QUADRATIC = {2: (9, 6), 3: (11, 10)}  # by dimension: gmsh's type, and its nodes
 
@@ -85,7 +85,7 @@ def current_mesh(dimension: int) -> tuple[Array, Array]:
     order, nodes = np.argsort(tags), gmsh.model.mesh.getElementsByType(kind)[1]
     if not len(nodes):
         raise GmshError(
-            f"gmsh could not fill the fluid with {SIMPLEX_NAMES[dimension]}; move the shapes slightly, or change the mesh sizes"
+            "gmsh could not fill the fluid with elements; move the shapes slightly, or change the mesh sizes"
         )
     return coordinates.reshape(-1, 3), order[np.searchsorted(tags[order], nodes)].reshape(-1, width)
 

@@ -10,6 +10,7 @@ import numpy as np
 from crom_cli.artifacts.basis import Extent, Level
 from crom_cli.artifacts.rom import RomFile
 from crom_cli.assembly.cell_interior import CellInterior, Splitting
+from crom_cli.assembly.learned_faces import FaceExamples
 from crom_cli.config.model import AdvectionMethod, ModelSettings
 from crom_cli.kernels.compiler import library
 from crom_cli.physics.flow.component import Component, Operators
@@ -95,8 +96,18 @@ class BuiltModel:
                 advection = TensorAdvection(self.rom.split_tensor(name, level), dtype)
             else:
                 advection = self._advection(index, level, method, dtype).in_basis(splitting.basis)
-            interiors.append(CellInterior(operators, splitting, advection, self.face_modes(level)))
+            interiors.append(CellInterior(operators, splitting, advection, self.face_modes(level), self._face_examples))
         return interiors
+
+    @cached_property
+    def _face_examples(self) -> FaceExamples | None:
+        if self.settings.solver.face_basis != "learned":
+            return None
+        return FaceExamples(
+            (side, trace.velocity[:, : len(spread)] * np.nan_to_num(spread, posinf=0))  # a supremizer has none
+            for item, (spread, _) in zip(self._stored, self.training_extents, strict=True)
+            for side, trace in item.traces.items()
+        )
 
     def _stored_modes(self, level: int) -> list[Modes]:
         """In the file's own precision."""

@@ -8,6 +8,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.artifacts.basis import Extent
 from crom_cli.artifacts.species_groups import read_operators, read_rules
+from crom_cli.assembly.learned_faces import FaceExamples
 from crom_cli.assembly.species.hybrid_cell import HybridCell
 from crom_cli.physics.transport.scalar_basis import ScalarBasis
 from crom_cli.physics.transport.scalar_component import ScalarComponent, Sites
@@ -57,7 +58,19 @@ class BuiltSpecies:
 
     def _interiors(self, level: int, dtype: type) -> list[HybridCell]:
         pairs = zip(self.components(level), self._model.operators(level), strict=True)
-        return [HybridCell(component, flow, self.face_modes(level), dtype) for component, flow in pairs]
+        return [
+            HybridCell(component, flow, self.face_modes(level), dtype, self._face_examples) for component, flow in pairs
+        ]
+
+    @cached_property
+    def _face_examples(self) -> FaceExamples | None:
+        if self._model.settings.solver.face_basis != "learned":
+            return None
+        return FaceExamples(
+            (side, trace.values[:, len(item.constants) :] * spread)
+            for item, (spread, _) in zip(self.components(CONFIGURED), self.training_extents, strict=True)
+            for side, trace in item.traces.items()
+        )
 
     @cached_property
     def training_extents(self) -> list[Extent]:

@@ -17,6 +17,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.assembly.cell_interior import PENALTY_FACTOR
 from crom_cli.assembly.face_basis import FaceBasis
+from crom_cli.assembly.learned_faces import FaceExamples
 from crom_cli.assembly.nitsche import nitsche
 from crom_cli.assembly.species.reacting import site_products
 from crom_cli.fem.footprint import Opening, weights_within
@@ -34,7 +35,16 @@ class HybridMatrices(NamedTuple):
 
 
 class HybridCell:
-    def __init__(self, component: ScalarComponent, flow: Operators, face_modes: int, dtype: type) -> None:
+    def __init__(
+        self,
+        component: ScalarComponent,
+        flow: Operators,
+        face_modes: int,
+        dtype: type,
+        examples: FaceExamples | None = None,
+    ) -> None:
+        """With `examples`, the face modes are learned."""
+        self._examples = examples
         self.component, self._flow, self._face_modes, self.dtype = component, flow, face_modes, dtype
         self.face_basis, self.matrices = cache(self._face_basis), cache(self._matrices)
         wet = component.footprint.wet  # most cells have these openings
@@ -42,9 +52,11 @@ class HybridCell:
         for sites in component.sites.values():
             site_products(component, sites, dtype)
 
-    def _face_basis(self, side: Side, opening: Opening) -> FaceBasis:
+    def _face_basis(self, side: Side, opening: Opening, face_modes: int | None = None) -> FaceBasis:
         """In order of degree, so that the leading modes make a coarse model of the face."""
-        basis = FaceBasis.of(self.component.traces[side].rule, opening, self._face_modes, self._flow.pieces)
+        rule = self.component.traces[side].rule
+        basis = FaceBasis.of(rule, opening, face_modes or self._face_modes, self._flow.pieces)
+        basis = self._examples.scalar(basis, side, rule, opening) if self._examples else basis
         order = np.argsort(basis.degrees, kind="stable")
         return FaceBasis(*(item[..., order] for item in vars(basis).values()))
 

@@ -17,12 +17,13 @@ from crom_cli.geometry.neighbour_search import search_tree
 from crom_cli.geometry.space.bodies import Body, Entity
 from crom_cli.geometry.space.contacts import bridges
 from crom_cli.geometry.space.mirrors import add_wedge, images, mirrors_of
-from crom_cli.topology import Box, simplex_edges
+from crom_cli.geometry.space.side_lattice import mesh_with_lattices
+from crom_cli.topology import Box, Side, simplex_edges
 
 log = logging.getLogger(__name__)
 
 _FROM_GMSH = [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]  # its order of a tetrahedron's nodes, to that of `simplex_edges`
-_EDGES_PER_TURN = 10
+_EDGES_PER_TURN = 8
 _ON_PLANE = 1e-6
 _DISTORTED = 0.15  # a curved element's least Jacobian, over that of its chords
 _SLIVER = 1e-3  # a volume, over that of a regular tetrahedron with its longest edge
@@ -67,6 +68,7 @@ def _filled_wedge(
     area = copies * sum(occ.getMass(*face) for face in walls)
     check_simplex_count(7 * area / obstacle_size**2, 3, "these sizes give over", COARSER)
     _set_sizes(walls, 1 / side_edges, obstacle_size)
+    mesh_with_lattices(_whole_sides(walls, box), normals, side_edges, box)
     model.mesh.generate(3)
     model.mesh.setOrder(2)
     points, simplices = current_mesh(3)
@@ -83,6 +85,20 @@ def _lies_in(face: Entity, normal: Array, distance: float, box: Box) -> bool:
         return False
     centre, own = np.array(gmsh.model.occ.getCenterOfMass(*face)), gmsh.model.getNormal(face[1], [0, 0])
     return bool(abs(own @ normal) > 1 - _ON_PLANE and abs((centre - box.centre) @ normal - distance) < _ON_PLANE)
+
+
+def _whole_sides(walls: list[Entity], box: Box) -> dict[Entity, Side]:
+    """The faces on the sides that no solid reaches."""
+
+    def corners(faces: list[Entity]) -> set[Entity]:
+        return set(gmsh.model.getBoundary(faces, combined=False, oriented=False, recursive=True))
+
+    found, on_walls = {}, corners(walls)
+    for side in box.sides:
+        faces = [face for face in gmsh.model.getEntities(2) if _lies_in(face, side.normal, box.centre[side.axis], box)]
+        if len(faces) == 1 and not corners(faces) & on_walls:
+            found[faces[0]] = side
+    return found
 
 
 def _set_sizes(walls: list[Entity], side_size: float, wall_size: float) -> None:
