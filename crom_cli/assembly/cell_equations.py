@@ -80,9 +80,13 @@ class CellEquations:
             direct[pieces, own], direct[own, pieces] = -terms.slots.outflows, -terms.slots.outflows.T
         self.fluxes = -direct[pieces, : shape.on_faces].sum(axis=0)
         momentum = expansion + coupling
-        direct += momentum @ expansion.T
-        direct += expansion @ coupling.T
-        self.linear, self.tied_values = direct, expansion[: shape.on_faces, :tied].copy()
+        faces, free = slice(shape.on_faces), slice(shape.kept, shape.kept + interior.free)
+        self.linear, self.tied_values = direct, expansion[faces, :tied].copy()
+        # It adds momentum Eᵀ + E K, where E has only the ties and an identity.
+        direct[:, faces] += momentum[:, :tied] @ self.tied_values.T
+        direct[:, free] += momentum[:, tied:]
+        direct[faces, faces] += self.tied_values @ coupling[faces, :tied].T
+        direct[free, faces] += coupling[faces, tied:].T
         self.tied_momentum = momentum[:, :tied].copy()  # takes x to the momentum along W, less its volume terms
 
     def guess_from(self, source: Operators) -> Array:

@@ -24,8 +24,8 @@ _WILD = 0.5  # a correction that changes a cell by this much of the mean cell's 
 _HELD_SHARE = 0.6  # of a correction's square, that the hot cells must hold
 _HOT_SHARE, _FEW_HOT = 0.01, 8  # they may be this share of all cells, or this many
 _MARGIN = 3  # layers of cells around them
-_WINDOW_SHARE, _SMALL_WINDOW = 0.05, 150  # likewise for the window
-_LARGEST_WINDOW = {2: 2000, 3: 200}  # by dimension
+_WINDOW_SHARE = 0.05  # likewise for the window
+_WINDOW_CELLS = {2: (150, 2000), 3: (0, 200)}  # by dimension: what it may have in any array, and the most
 _ACCURACY = 0.1  # of the last correction
 _STEPS, _STAGED_STEPS = 6, 25  # of Newton's method from where it is, and then of continuation
 _ATTEMPTS = 2
@@ -98,8 +98,8 @@ class HotSpots:
             cells = np.union1d(cells, self._grid.neighbour[cells])
             cells = cells[cells >= 0]
         size = int(self._is_inside.sum() + (is_new := ~self._is_inside[cells]).sum())
-        if is_new.mean() < 0.2 or size > min(
-            max(_SMALL_WINDOW, _WINDOW_SHARE * self._grid.size), _LARGEST_WINDOW[self._grid.box.dimension]
+        if is_new.mean() < 0.2 or size > np.clip(
+            _WINDOW_SHARE * self._grid.size, *_WINDOW_CELLS[self._grid.box.dimension]
         ):
             return False
         log.debug("  %d cells get Newton steps of their own, as at %s", size, self._grid.describe(int(centres[0])))

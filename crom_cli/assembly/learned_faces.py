@@ -54,7 +54,7 @@ class FaceExamples:
         rule: Rule,
         opening: Opening,
     ) -> tuple[Array, Array, Array]:
-        """The values, the projection and the axes. The `given` columns are those modes of the basis along those axes."""
+        """The values, the projection and the axes. The `given` columns are those modes along those axes."""
         key = side.axis, tuple(gate.place for gate in opening), len(modes)
         if key not in self._found:
             shape, degrees, axes = (len(rule.weights), sum(map(len, kinds)), -1), basis.degrees[modes], axes.copy()
@@ -63,13 +63,13 @@ class FaceExamples:
             for gate, points in enumerate(within(opening, rule.points).T):
                 own, share = np.flatnonzero(basis.gates[modes] == gate), rule.weights[points, None, None]
                 share = share / (share.sum() or 1)
-                shares[np.ix_(points, range(shape[1]), own)] = share
+                shares[np.ix_(points, np.arange(shape[1]), own)] = share
                 if len(replaced := own[degrees[own] > _KEPT_DEGREE]):
                     root = np.sqrt(share)
                     found, axes[replaced] = _on_gate(
                         root * examples[points], root * values[points][..., own], degrees[own], kinds
                     )
-                    values[np.ix_(points, range(shape[1]), replaced)] = found / root
+                    values[np.ix_(points, np.arange(shape[1]), replaced)] = found / root
             self._found[key] = values.reshape(given.shape), (shares * values).reshape(given.shape), axes
         return self._found[key]
 

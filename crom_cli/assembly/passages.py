@@ -12,7 +12,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.fem.footprint import Footprint, Opening, within
 from crom_cli.fem.gates import Gate
-from crom_cli.geometry.grid import Grid
+from crom_cli.geometry.grid import Grid, Kind
 from crom_cli.topology import Side
 
 
@@ -61,6 +61,15 @@ class Passages:
 
     def opening(self, cell: int, side: Side) -> Opening:
         return self._openings[int(self._opening[cell, side.index])]
+
+    def alike(self) -> list[Array]:
+        """The cells of each type, by which of their sides are shared, open, held or slip."""
+        groups = []
+        for item in self.types:
+            kinds = np.where(self.grid.kind[item.cells] == Kind.VELOCITY, Kind.WALL, self.grid.kind[item.cells])
+            _, pattern = np.unique(kinds, axis=0, return_inverse=True)
+            groups += [item.cells[pattern.ravel() == number] for number in range(pattern.max() + 1)]
+        return groups
 
     def gates(self, is_chosen: Array) -> Iterator[tuple[Array, Side, int, Gate]]:
         """On the sides flagged in (cells, sides): cells that have the same gate, its side, and its number there."""

@@ -2,6 +2,7 @@
 
 from crom_cli.assembly.condensed import CondensedSystem
 from crom_cli.assembly.solution import Share, Solution, States
+from crom_cli.solvers.newton import Effort, Inversion, Newton
 
 
 class ReducedResponse:
@@ -18,7 +19,10 @@ class ReducedResponse:
         """−J⁻¹ r, for residuals r of the cells that are tested with their modes."""
         system = self._system
         system.set_sources(sources)
-        step = self._inverse(self._residual - system.residual(self._state, self._strength))
+        inverse = self._inverse
+        if system.inversion is not Inversion.EXACT:
+            inverse = Newton(system, 0.0, 0, Effort()).iterated(inverse, self._state, self._strength)
+        step = inverse(self._residual - system.residual(self._state, self._strength))
         changed = system.solution(self._state + step).whole().states
         return {index: changed[index] - states for index, states in self._states.items()}
 

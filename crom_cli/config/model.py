@@ -127,12 +127,14 @@ class BasisSettings(BasisSizes):
     inner_product: Annotated[Literal["euclidean", "energy"], Keyword] = "euclidean"
     normalize: bool = False
     symmetry: bool = False
+    _usual: WantedSizes = WantedSizes(velocity=40, pressure=40, supremizers=None, species=40)
 
     def sizes(self, component: str) -> WantedSizes:
         own = next((sizes for name, sizes in self.components.items() if folded(name) == folded(component)), self)
         supremizers = self.supremizers if own.supremizers is None else own.supremizers
-        velocity, pressure = own.velocity or self.velocity or 40, own.pressure or self.pressure or 40
-        return WantedSizes(velocity, pressure, supremizers, own.species or self.species or 40)
+        velocity = own.velocity or self.velocity or self._usual.velocity
+        pressure = own.pressure or self.pressure or self._usual.pressure
+        return WantedSizes(velocity, pressure, supremizers, own.species or self.species or self._usual.species)
 
 
 class EqpSettings(Section):
@@ -208,8 +210,8 @@ class ModelSettings(Section):
         self.mesh.fill_in(side_edges=4, obstacle_size=0.15)
         self.sampling.fill_in(samples=32, array=(2, 2, 2))
         self.basis.fill_in(inner_product="energy", normalize=True, symmetry=True, reserve=0)
-        self.basis.fill_in(velocity=160, pressure=50, species=100 if self.species else None)
-        self.solver.fill_in(face_modes=5, face_basis="learned")
+        self.basis._usual = WantedSizes(velocity=190, pressure=66, supremizers=None, species=100)
+        self.solver.fill_in(face_modes=6, face_basis="learned")
         return self
 
     @model_validator(mode="after")

@@ -23,7 +23,8 @@ from crom_cli.trust.corrected_flow import ANY_SIZE, LARGE_ARRAY
 from crom_cli.trust.error_checks import Assessment, assess
 
 _NEARBY_ALLOWANCE = 1.4  # times the tolerance; others than those examined should then stay within twice it
-_FEW_CELLS, _MANY_CELLS = 60, 280  # of nearby designs to examine, before and after a case is within the tolerance
+# By dimension: the cells of nearby designs to examine, before and after a case is within the tolerance.
+_NEARBY_CELLS = {2: (60, 280), 3: (8, 24)}
 _NEARBY_SCALES = (1.25, 0.8)
 _NEARBY_SWAPS = 0.1
 _RETREATS = (1.0, 0.6, 0.3, 0.1, 0.03, 0.01)  # of the drive, until the model finds a flow
@@ -102,7 +103,8 @@ def examine(solver: ReducedSolver, case: PosedCase, tolerance: float, seed: int)
                 raise
             failure = failure or str(error)
             continue
-        count = max(_MANY_CELLS // grid.size, 1) if own.error <= tolerance else _FEW_CELLS // grid.size
+        few, many = _NEARBY_CELLS[grid.box.dimension]
+        count = max(many // grid.size, 1) if own.error <= tolerance else few // grid.size
         count = 0 if failure or own.species_failure or case.problem.is_at_rest else count
         return Exam(case, own, failure, list(_nearby(solver, case, design, count, tolerance, seed)))
     return Exam(case, None, failure, [])

@@ -2,12 +2,13 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.face_basis import FaceBasis
+from crom_cli.assembly.face_slots import FaceSlots
 from crom_cli.config import limits
 from crom_cli.fem.footprint import Opening, weights_within
 from crom_cli.physics.flow.component import Trace
@@ -15,10 +16,10 @@ from crom_cli.physics.transport.scalar_component import ScalarTrace
 from crom_cli.topology import Side
 
 AIM = 0.6  # of the error that is allowed
-_FACE_MODES = range(6, limits.FACE_MODES + 1)
+_FACE_MODES = {2: range(6, limits.FACE_MODES + 1), 3: range(4, 10)}  # by dimension
 _CELLS_INSPECTED = 60  # of each component, or of each type of cell
 
-SideProducts = dict[tuple[int, Side, Opening], Array]  # by component too: Σ of a field's values at each pair of points
+SideValues = dict[tuple[int, Side, Opening], list[Array]]  # by component too: parts (points × directions, some cells)
 
 
 def some_cells(cells: Array) -> tuple[Array, float]:
@@ -34,17 +35,25 @@ def next_resolution(last: float, allowed: Array, errors: Array, missed: Array) -
 
 
 def fewest_face_modes(
-    products: SideProducts, traces: Sequence[Mapping[Side, Trace | ScalarTrace]], allowed: float
+    on_sides: SideValues,
+    traces: Sequence[Mapping[Side, Trace | ScalarTrace]],
+    modes_of: Callable[[int, Side, Opening, int], FaceBasis | FaceSlots],
+    allowed: float,
 ) -> int:
-    """Those that miss no more than this of a field on the faces, in the norm of the penalty."""
+    """Those that miss no more than this of a field on the faces, in the norm of the penalty.
+
+    modes_of: for a component, its side, an opening and a count.
+    """
+    joined = {key: np.hstack(parts) for key, parts in on_sides.items()}
 
     def missed(count: int) -> float:
         total = 0.0
-        for (index, side, opening), product in products.items():
-            trace = traces[index][side]
-            basis = FaceBasis.of(trace.rule, opening, count, 1 + max((gate.piece for gate in opening), default=0))
-            rest = np.eye(len(product)) - basis.values @ basis.projection.T
-            total += (trace.penalty * weights_within(opening, trace.rule)) @ (rest @ product * rest).sum(axis=1)
-        return math.sqrt(max(total, 0))
+        for (index, side, opening), values in joined.items():
+            trace, modes = traces[index][side], modes_of(index, side, opening, count)
+            rest = values - modes.values @ (modes.projection.T @ values)
+            by_point = (rest**2).sum(axis=1).reshape(len(trace.penalty), -1).sum(axis=1)
+            total += (trace.penalty * weights_within(opening, trace.rule)) @ by_point
+        return math.sqrt(total)
 
-    return _FACE_MODES[bisect_left(_FACE_MODES[:-1], True, key=lambda count: missed(count) <= allowed)]
+    counts = _FACE_MODES[next(iter(traces[0])).dimension]
+    return counts[bisect_left(counts[:-1], True, key=lambda count: missed(count) <= allowed)]

@@ -11,7 +11,7 @@ from crom_cli.config.model import ModelSettings
 from crom_cli.errors import CromError
 from crom_cli.geometry.grid import Kind
 from crom_cli.learning.examination import Exam, Examined
-from crom_cli.learning.resolution import AIM, SideProducts, fewest_face_modes, next_resolution, some_cells
+from crom_cli.learning.resolution import AIM, SideValues, fewest_face_modes, next_resolution, some_cells
 from crom_cli.learning.species_sizing import next_species_fineness, present_species_fineness, share_from_flow
 from crom_cli.output.distance import distance_between
 from crom_cli.physics.flow.discretisation import Discretisation
@@ -19,16 +19,20 @@ from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.simulation.attempts import Cost
 from crom_cli.simulation.reduced_order import ReducedSolver
 
-_FIRST_FACE_MODES = 12
+_FIRST_FACE_MODES = {2: 12, 3: 6}  # by dimension
 _FACE_SLACK = 2.0  # what the face modes miss causes an error about eight times smaller
-_PENALTY_CELLS = 400  # beyond this, that coupling is too slow to be of use
+_PENALTY_CELLS = {2: 400, 3: 30}  # beyond this, that coupling is too slow to be of use
 
 
 def present_fineness(learned: Learned | None, model: ModelSettings, tolerance: float) -> Fineness:
     """The last lesson's, made fit for this run."""
-    last = learned.fineness if learned else Fineness(resolution=tolerance, face_modes=_FIRST_FACE_MODES, coupling=None)
+    last = (
+        learned.fineness
+        if learned
+        else Fineness(resolution=tolerance, face_modes=_FIRST_FACE_MODES[model.dimensions], coupling=None)
+    )
     coupling = "penalty" if model.solver.coupling == "penalty" else last.coupling
-    species = present_species_fineness(last.species, tolerance) if model.species else None
+    species = present_species_fineness(last.species, tolerance, model.dimensions) if model.species else None
     return last.model_copy(
         update={"resolution": min(last.resolution, tolerance), "coupling": coupling, "species": species}
     )
@@ -45,7 +49,9 @@ def next_fineness(
         ]
     ):
         share = share_from_flow(carrying, solver, tolerance)
-        last = last.model_copy(update={"species": next_species_fineness(last.species, carrying, parts, tolerance)})
+        last = last.model_copy(
+            update={"species": next_species_fineness(last.species, carrying, solver, parts, tolerance)}
+        )
     if not (items := [item for item in items if item.flow_error > 0]):
         return last
     allowed = tolerance * np.array([item.allowance for item in items])
@@ -58,7 +64,9 @@ def next_fineness(
     errors = np.maximum(own, [share * item.species_error * bool(item.found.species) for item in items])
     resolution = next_resolution(last.resolution, allowed, errors, missed)
     slack = min(_FACE_SLACK * tolerance, 4 * resolution)
-    face_modes = max(_face_modes(item, slack * item.allowance * size) for item, size in zip(items, sizes, strict=True))
+    face_modes = max(
+        _face_modes(item, solver, slack * item.allowance * size) for item, size in zip(items, sizes, strict=True)
+    )
     return last.model_copy(update={"resolution": resolution, "face_modes": face_modes})
 
 
@@ -79,29 +87,29 @@ def _missed_by_bases(item: Examined, parts: Sequence[Discretisation]) -> tuple[f
     return math.sqrt(rest / total), math.sqrt(total)
 
 
-def _face_modes(item: Examined, allowed: float) -> int:
+def _face_modes(item: Examined, solver: ReducedSolver, allowed: float) -> int:
     """The fewest that miss no more than this of the corrected velocity on the faces, in the norm of the penalty."""
     flow = item.found.correction.flow
     grid = flow.reduced.problem.grid
-    products: SideProducts = {}
+    on_sides: SideValues = {}
     for cell_type in flow.reduced.problem.passages.types:
         cells, share = some_cells(cell_type.cells)
-        states = flow.states(cells)
+        states = math.sqrt(share) * flow.states(cells)
         for side, opening in cell_type.openings.items():
             trace = flow.components[cell_type.component].traces[side]
-            values = (trace.velocity @ states[grid.kind[cells, side.index] != Kind.WALL].T).reshape(
-                len(trace.penalty), -1
-            )
-            key = cell_type.component, side, opening
-            products[key] = products.get(key, 0) + share * values @ values.T
-
-    return fewest_face_modes(products, [item.traces for item in flow.components], allowed)
+            values = trace.velocity @ states[grid.kind[cells, side.index] != Kind.WALL].T
+            on_sides.setdefault((cell_type.component, side, opening), []).append(values)
+    interiors, traces = solver.interiors(CONFIGURED), [item.traces for item in flow.components]
+    return fewest_face_modes(on_sides, traces, lambda index, *face: interiors[index].slots(*face), allowed)
 
 
 def _penalty_helps(item: Examined, solver: ReducedSolver) -> bool:
     """That coupling is the full-order model's own. The condensed one differs at corners that the mesh misses."""
     reduced = item.found.solution
-    if solver.settings.coupling == "penalty" or reduced.problem.grid.size > _PENALTY_CELLS:
+    if (
+        solver.settings.coupling == "penalty"
+        or reduced.problem.grid.size > _PENALTY_CELLS[reduced.problem.grid.box.dimension]
+    ):
         return False
     other = ReducedSolver(solver.model, solver.settings.model_copy(update={"coupling": "penalty"}))
     with suppress(CromError):

@@ -9,9 +9,10 @@ import numpy as np
 from crom_cli.artifacts.lessons import SpeciesFineness
 from crom_cli.geometry.grid import Kind
 from crom_cli.learning.examination import Examined
-from crom_cli.learning.resolution import AIM, SideProducts, fewest_face_modes, next_resolution, some_cells
+from crom_cli.learning.resolution import AIM, SideValues, fewest_face_modes, next_resolution, some_cells
 from crom_cli.physics.flow.discretisation import Discretisation
 from crom_cli.physics.transport.scalar_component import applied, squares
+from crom_cli.reduction.levels import CONFIGURED
 from crom_cli.simulation.reduced_order import ReducedSolver
 from crom_cli.training.species_bases import variations
 from crom_cli.trust.corrected_species import CorrectedSpecies
@@ -19,13 +20,13 @@ from crom_cli.trust.error_checks import species_responding
 from crom_cli.trust.species_correction import error_from_flow
 
 _FIRST_RESOLUTION = 6.0  # times the tolerance: it is in the energy norm, and the error is not
-_FIRST_FACE_MODES = 8
+_FIRST_FACE_MODES = {2: 8, 3: 6}  # by dimension
 _FACE_SLACK = 2.0  # times the resolution
 
 
-def present_species_fineness(last: SpeciesFineness | None, tolerance: float) -> SpeciesFineness:
+def present_species_fineness(last: SpeciesFineness | None, tolerance: float, dimension: int) -> SpeciesFineness:
     resolution = min(last.resolution if last else math.inf, _FIRST_RESOLUTION * tolerance)
-    return SpeciesFineness(resolution=resolution, face_modes=last.face_modes if last else _FIRST_FACE_MODES)
+    return SpeciesFineness(resolution=resolution, face_modes=last.face_modes if last else _FIRST_FACE_MODES[dimension])
 
 
 def _species(item: Examined) -> CorrectedSpecies:
@@ -44,13 +45,17 @@ def share_from_flow(items: Sequence[Examined], solver: ReducedSolver, tolerance:
 
 
 def next_species_fineness(
-    last: SpeciesFineness, items: Sequence[Examined], parts: Sequence[Discretisation], tolerance: float
+    last: SpeciesFineness,
+    items: Sequence[Examined],
+    solver: ReducedSolver,
+    parts: Sequence[Discretisation],
+    tolerance: float,
 ) -> SpeciesFineness:
     allowed, errors, missed = np.transpose(
         [(tolerance * item.allowance, item.species_error, _missed_by_bases(_species(item), parts)) for item in items]
     )
     resolution = next_resolution(last.resolution, allowed, errors, missed)
-    face_modes = max(_face_modes(item, parts, _FACE_SLACK * resolution * item.allowance) for item in items)
+    face_modes = max(_face_modes(item, solver, parts, _FACE_SLACK * resolution * item.allowance) for item in items)
     return SpeciesFineness(resolution=resolution, face_modes=face_modes)
 
 
@@ -66,21 +71,19 @@ def _missed_by_bases(species: CorrectedSpecies, parts: Sequence[Discretisation])
     return math.sqrt(max(rest, 0) / reduced.grid.size / len(reduced.sizes))
 
 
-def _face_modes(item: Examined, parts: Sequence[Discretisation], allowed: float) -> int:
+def _face_modes(item: Examined, solver: ReducedSolver, parts: Sequence[Discretisation], allowed: float) -> int:
     species, problem = _species(item), item.found.solution.problem
-    products: SideProducts = {}
+    on_sides: SideValues = {}
     for cell_type in problem.passages.types:
         cells, share = some_cells(cell_type.cells)
-        rows = variations(parts[cell_type.component], species.states(cells), species.reduced.sizes)
+        rows = math.sqrt(share) * variations(parts[cell_type.component], species.states(cells), species.reduced.sizes)
         for side, opening in cell_type.openings.items():
             trace = species.components[cell_type.component].traces[side]
-            is_shared = problem.grid.kind[cells, side.index] == Kind.FLUID
-            values, key = (
-                applied(trace.values, rows)[is_shared].reshape(-1, len(trace.penalty)),
-                (cell_type.component, side, opening),
+            values = applied(trace.values, rows)[problem.grid.kind[cells, side.index] == Kind.FLUID]
+            on_sides.setdefault((cell_type.component, side, opening), []).append(
+                values.reshape(-1, len(trace.penalty)).T
             )
-            products[key] = products.get(key, 0) + share * values.T @ values
-    count = problem.grid.size * len(species.reduced.sizes)
-    return fewest_face_modes(
-        products, [component.traces for component in species.components], allowed * math.sqrt(count)
-    )
+    assert solver.species
+    interiors, traces = solver.species.interiors(CONFIGURED), [component.traces for component in species.components]
+    allowed *= math.sqrt(problem.grid.size * len(species.reduced.sizes))
+    return fewest_face_modes(on_sides, traces, lambda index, *face: interiors[index].face_basis(*face), allowed)

@@ -20,7 +20,8 @@ from crom_cli.simulation.posed_case import PosedCase
 from crom_cli.training.designs import as_solved, design_of, with_drives_apart
 from crom_cli.trust.corrected_flow import LARGE_ARRAY
 
-_CELLS_A_COMPONENT, _FEWEST_CELLS = 45, 150  # solved for each case in one lesson
+_CELLS = {2: (45, 150), 3: (32, 64)}  # by dimension: solved for a case in one lesson, for each component and at least
+_LEAST_PATCH = {2: 1, 3: 8}  # as which a smaller one counts
 _MORE_IF_LARGE = 1.5  # its flows are more varied, and another round would cost more
 _SPREAD = 0.3  # of the logarithm of a varied patch's drive
 _SWAPPED = 0.3  # of its cells
@@ -98,7 +99,8 @@ class Syllabus:
         return case.problem.grid
 
     def _count(self, grid: Grid, share: float) -> int:
-        return math.ceil(share * max(_FEWEST_CELLS, _CELLS_A_COMPONENT * self._components) / patch_size(grid))
+        (each, fewest), size = _CELLS[grid.box.dimension], max(patch_size(grid), _LEAST_PATCH[grid.box.dimension])
+        return math.ceil(share * max(fewest, each * self._components) / size)
 
     def _add(
         self,

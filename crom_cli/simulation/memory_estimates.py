@@ -5,14 +5,19 @@ n to the 4/3 in space.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.strategies import Strategy
 from crom_cli.geometry.grid import Grid
 from crom_cli.runtime.memory import check_memory, has_room_for
 from crom_cli.solvers.failures import LARGEST_INDEX, check_indices
 from crom_cli.solvers.newton import Inversion
 
+SPLITS = {2: 48, 3: 8}  # by dimension: the Jacobians that an estimate holds beyond one for each kind of cell
 _WORKING_BYTES = 2e8  # for batches of cells, the operators and MUMPS's buffers; a small array needs less
 _REDUCED_BYTES = 2e7  # the tensors and modes that a reduced solve loads
 
@@ -81,14 +86,31 @@ def full_order_size(spread: Spread, unknowns: int, inversion: Inversion) -> Solv
     return SolveSize(100 * unknowns, unknowns * (7000 + factor if inversion is Inversion.EXACT else 5000 + factor / 8))
 
 
-def correction_bytes(unknowns: int, cells: int) -> float:
-    """What the sweeps of an error estimate hold: a dozen states in single precision, and a hundred cells' factors."""
-    return unknowns * (56 + 1500 * min(1, 100 / cells))
+def correction_bytes(problem: Problem, sizes: Sequence[int]) -> float:
+    """What the sweeps of an error estimate hold: a dozen states in single precision, and some cells' factors.
+
+    `sizes` are the components' unknowns.
+    """
+    grid = problem.grid
+    unknowns = int(np.take(sizes, grid.component).sum())
+    if grid.box.dimension == 2:
+        return unknowns * (56 + 1500 * min(1, 100 / grid.size))
+    return 100 * unknowns + 9000 * sum(sizes) + _factors_in_space(problem, sizes, SPLITS[3])
 
 
-def mesh_error_bytes(unknowns: int, cells: int, component_unknowns: int) -> float:
-    """Counted at the model's own order: the next one's components, a few of its states, and forty cells' factors."""
-    return 25_000 * component_unknowns + unknowns * (100 + 4000 * min(1, 40 / cells))
+def mesh_error_bytes(problem: Problem, sizes: Sequence[int]) -> float:
+    """Counted at the model's own order: the next one's components, a few of its states, and some cells' factors."""
+    grid = problem.grid
+    unknowns = int(np.take(sizes, grid.component).sum())
+    if grid.box.dimension == 2:
+        return 25_000 * sum(sizes) + unknowns * (100 + 4000 * min(1, 40 / grid.size))
+    return 300 * unknowns + 90_000 * sum(sizes) + 6 * _factors_in_space(problem, sizes, 0)
+
+
+def _factors_in_space(problem: Problem, sizes: Sequence[int], splits: int) -> float:
+    """One for each kind of cell, and so many more."""
+    each = [220 * sizes[problem.grid.component[cells[0]]] ** (4 / 3) for cells in problem.passages.alike()]
+    return float(sum(each) + min(splits, problem.grid.size - len(each)) * max(each))
 
 
 def penalty_size(spread: Spread, size: int, single: bool) -> SolveSize:

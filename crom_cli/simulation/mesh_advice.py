@@ -6,6 +6,7 @@ import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.assembly.species.species_solution import SpeciesSolution
+from crom_cli.config import limits
 from crom_cli.config.model import ModelSettings
 from crom_cli.output.extremes import Extremes
 from crom_cli.physics.transport.scalar_component import squares
@@ -18,7 +19,8 @@ _KEYS = ("obstacle_size", "side_edges")
 
 def finer_mesh(model: ModelSettings, index: int, key: str) -> str:
     """What to change for a component, where `key` is the setting that rules the place."""
-    name, or_order = model.names[index], f", or raise mesh.order from {model.mesh.order}" * (model.mesh.order < 4)
+    may_rise = model.mesh.order < (4 if model.dimensions == 2 else limits.ORDER_IN_SPACE)
+    name, or_order = model.names[index], f", or raise mesh.order from {model.mesh.order}" * may_rise
     if (component := model.components[name]).mesh:
         return f"refine the mesh file of '{name}'{or_order}"
     place, section = (f"components.{name}", component) if getattr(component, key) else ("mesh", model.mesh)

@@ -22,7 +22,6 @@ from crom_cli.output.report import BasisReport, Method
 from crom_cli.reduction.levels import CONFIGURED, FIRST_GUESS
 from crom_cli.simulation.attempts import Cost, with_backflow_fallback
 from crom_cli.simulation.built_model import BuiltModel
-from crom_cli.simulation.full_order import full_order_unknowns
 from crom_cli.simulation.memory_estimates import (
     CellSizes,
     SolveSize,
@@ -31,7 +30,7 @@ from crom_cli.simulation.memory_estimates import (
     correction_bytes,
     penalty_size,
 )
-from crom_cli.simulation.solver_choice import strategies
+from crom_cli.simulation.solver_choice import response_strategy, strategies
 from crom_cli.solvers.newton import NotConvergedError, StalledError
 from crom_cli.solvers.ranks import Ranks
 
@@ -100,8 +99,8 @@ class ReducedSolver:
                 f"{richer}{together} in {grid.size:,} cells", remedy
             )
         if corrected:
-            response = self._size(problem, level, DIRECT)
-            sweeps = correction_bytes(full_order_unknowns(grid, self.model.spaces), grid.size)
+            response = self._size(problem, level, response_strategy(grid))
+            sweeps = correction_bytes(problem, [space.unknowns.size for space in self.model.spaces])
             held = max(needed.bytes, response.bytes) + self._ranks.size * sweeps
             remedy = "estimate it on a smaller array of the same kind"
             response._replace(bytes=held).check(f"the error estimate of {grid.size:,} cells", remedy)
@@ -149,7 +148,8 @@ class ReducedSolver:
         return self._condensed(problem, level, cost, solve, persist)
 
     def response(self, solution: Solution, level: int) -> ReducedResponse:
-        return ReducedResponse(CondensedSystem(solution.problem, self._interiors(level), self._ranks), solution)
+        problem, strategy = solution.problem, response_strategy(solution.problem.grid)
+        return ReducedResponse(CondensedSystem(problem, self.interiors(level), self._ranks, strategy), solution)
 
     def _first_guess(self, problem: Problem, cost: Cost) -> Share | None:
         """The small level does Newton's early steps at a fraction of their cost.
@@ -162,14 +162,14 @@ class ReducedSolver:
                 return self._condensed(problem, FIRST_GUESS, cost, partial(rough_flow, effort=cost.effort), True)
         return None
 
-    def _interiors(self, level: int) -> list[CellInterior]:
+    def interiors(self, level: int) -> list[CellInterior]:
         return self.model.interiors(level, self.settings.advection, self._dtype)
 
     def _condensed(
         self, problem: Problem, level: int, cost: Cost, solve: Callable[[CondensedSystem], Share], persist: bool
     ) -> Share:
         """By each strategy in turn, for as long as they stall."""
-        interiors = self._interiors(level)  # the same for every case, so they count as loading and not as solving
+        interiors = self.interiors(level)  # the same for every case, so they count as loading and not as solving
         *others, last = ladder = self._strategies(problem, level)
         for strategy, following in zip(others, ladder[1:], strict=True):
             try:

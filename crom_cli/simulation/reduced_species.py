@@ -10,6 +10,7 @@ from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.solution import Solution
 from crom_cli.assembly.species.carrier import Carrier
 from crom_cli.assembly.species.condensed_species import CondensedSpecies
+from crom_cli.assembly.species.hybrid_cell import HybridCell
 from crom_cli.assembly.species.species_response import SpeciesResponse
 from crom_cli.assembly.species.species_solution import SpeciesStates
 from crom_cli.assembly.strategies import DIRECT, TWO_LEVEL, Strategy
@@ -57,9 +58,12 @@ class SpeciesSolver:
         if self._is_penalty(level):
             ways = partial(penalty_ways, components, self._ranks, self._settings.precision == "mixed")
         else:
-            self.model.interiors(level, self._dtype)  # the same for every case, so they count as loading
+            self.interiors(level)  # the same for every case, so they count as loading
             ways = partial(self._condensed_ways, flow, level)
         return carried(flow, components, ways, self._tolerance, self._settings.max_iterations, cost.of_species)
+
+    def interiors(self, level: int) -> list[HybridCell]:
+        return self.model.interiors(level, self._dtype)
 
     def _condensed_ways(self, flow: Solution, level: int, count: int) -> list[Assemble]:
         """Diffusion along a large array may be too ill-conditioned for single precision."""

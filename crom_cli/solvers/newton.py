@@ -210,7 +210,7 @@ class Newton:
     def _damped(self, state: Array, strength: float, tolerance: float) -> tuple[Array, bool]:
         inverse = self.factorise(state, strength)
         if self.system.inversion is Inversion.REFINED:
-            inverse = self._iterated(inverse, state, strength)
+            inverse = self.iterated(inverse, state, strength)
         correct = self._corrector(inverse, strength)
         step = self.last_correction = correct(state)
         size = self.size(step)
@@ -225,7 +225,7 @@ class Newton:
             return state + following, ratio * size <= tolerance * self.size(state)
         return self._accelerated(correct, state, tolerance, _REUSING, [step, following])[:2]
 
-    def _iterated(self, rough: Inverse, state: Array, strength: float) -> Inverse:
+    def iterated(self, rough: Inverse, state: Array, strength: float) -> Inverse:
         """Newton–Krylov: on linear equations Anderson's method is much like GMRES. J d is a finite difference."""
         system, base = self.system, self.system.residual(state, strength)
 

@@ -49,7 +49,7 @@ def train_basis(part: Discretisation, snapshots: Snapshots, recipe: Recipe) -> B
     velocity_gram, pressure_gram = (
         part.energy[field, field] if recipe.in_energy else None for field in (full.velocity, full.pressure)
     )
-    images = [recipe.image_weight * image for image in space.symmetry_maps()] if recipe.image_weight else []
+    images = recipe.weighted(space.symmetry_maps)
     velocities = partial(_with_images, snapshots, full.velocity, images, recipe.weights)
     constants = space.pieces[:, full.pressure].astype(float)
     means = constants * pressure_of(part.integrals)[full.pressure]

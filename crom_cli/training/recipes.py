@@ -1,12 +1,13 @@
 """How a basis weighs its snapshots and chooses its size: as the settings say, or as the lessons call for."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from crom_cli.arrays import Array
+from crom_cli.arrays import Array, Matrix
 from crom_cli.artifacts.basis import Level
 from crom_cli.artifacts.plan import Plan
 from crom_cli.artifacts.snapshots import Snapshots
@@ -16,6 +17,7 @@ from crom_cli.reduction.pod import mode_count, modes_within
 
 _RANDOM_IMPORTANCE = 0.5  # beside a lesson's 1
 _IMAGE_WEIGHT = 0.3  # a device's flow has a direction, so its images only fill in what the samples lack
+_IMAGE_SHARE = 0.65  # about that of a square's seven
 _FEWEST_MODES = 12
 _LEAST_LEARNED_SPREAD = 0.005  # the last modes are about as small as the error, which is not novel
 _PRESSURE_SHARE = 0.4, 0.7  # of the velocity modes, at least and at most
@@ -28,6 +30,7 @@ class Recipe:
     configured: Callable[[Array, Array], Level]  # from those of both fields
     in_energy: bool
     image_weight: float
+    image_share: float  # the most that the squares of all images' weights may add up to
     normalize: bool
     weights: Array | None  # of each snapshot
     is_typical: Array | None  # whether each snapshot counts as a flow that the model knows; None for all, with images
@@ -35,6 +38,10 @@ class Recipe:
     reserve: int
     species_count: Callable[[Array], int]
     importance: Array | None  # of each snapshot's sample
+
+    def weighted(self, images: Callable[[], list[Matrix]]) -> list[Matrix]:
+        found = images() if self.image_weight else []
+        return [min(self.image_weight, math.sqrt(self.image_share / len(found))) * image for image in found]
 
 
 def configured_recipe(settings: BasisSettings, name: str) -> Recipe:
@@ -45,6 +52,7 @@ def configured_recipe(settings: BasisSettings, name: str) -> Recipe:
         configured=partial(_wanted_level, wanted),
         in_energy=settings.inner_product == "energy",
         image_weight=float(settings.symmetry),
+        image_share=math.inf,
         normalize=settings.normalize,
         weights=None,
         is_typical=None,
@@ -81,6 +89,7 @@ def learned_recipes(plan: Plan, snapshots: dict[str, Snapshots], settings: Basis
             configured=partial(_learned_level, count, max(fewest, _FEWEST_MODES)),
             in_energy=True,
             image_weight=_IMAGE_WEIGHT,
+            image_share=_IMAGE_SHARE,
             normalize=False,
             weights=weights,
             is_typical=importance >= min(_RANDOM_IMPORTANCE, importance.max()),

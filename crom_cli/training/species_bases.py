@@ -44,7 +44,7 @@ def variations(part: Discretisation, values: Array, sizes: Array) -> Array:
 def train_species_basis(part: Discretisation, snapshots: Snapshots, columns: Columns, recipe: Recipe) -> SpeciesBasis:
     assert part.transport
     constants, energy = constants_of(part), part.transport.energy
-    images = [recipe.image_weight * image for image in part.space.scalar_images()] if recipe.image_weight else []
+    images = recipe.weighted(part.space.scalar_images)
 
     def fields(importance: Array | None = None) -> Iterator[Array]:
         done = 0

@@ -29,11 +29,7 @@ class CellGroup:
 
 def like_cells(solution: Solution, most_splits: int) -> list[Array]:
     """Group the cells by their sides, and then halve the groups whose flows differ most."""
-    grid, groups = solution.problem.grid, []
-    for item in solution.problem.passages.types:
-        kinds = np.where(grid.kind[item.cells] == Kind.VELOCITY, Kind.WALL, grid.kind[item.cells])
-        _, pattern = np.unique(kinds, axis=0, return_inverse=True)
-        groups += [item.cells[pattern.ravel() == number] for number in range(pattern.max() + 1)]
+    grid, groups = solution.problem.grid, solution.problem.passages.alike()
     if not solution.problem.inertia:
         return groups
     roots = {}

@@ -17,17 +17,17 @@ from crom_cli.assembly.penalty_residual import PenaltyResidual
 from crom_cli.assembly.reduced_response import ReducedResponse
 from crom_cli.assembly.solution import States, with_mean_pressure_zero
 from crom_cli.physics.flow.fields import FIELDS, velocity_of
+from crom_cli.simulation.memory_estimates import SPLITS
 from crom_cli.trust.cell_solvers import CellGroup, cell_group, like_cells
 from crom_cli.trust.corrected_flow import ANY_SIZE, Band, CorrectedFlow, Correction
 from crom_cli.trust.mixed_sweeps import combined, mixed_sweeps
 
-_SPLITS = 48  # Jacobians beyond one for each kind of cell
-
 
 def corrected(
-    flow: CorrectedFlow, response: ReducedResponse, accuracy: float, band: Band = ANY_SIZE, splits: int = _SPLITS
+    flow: CorrectedFlow, response: ReducedResponse, accuracy: float, band: Band = ANY_SIZE, splits: int | None = None
 ) -> Correction:
-    """`accuracy` and `band` are those of `mixed_sweeps`."""
+    """`accuracy` and `band` are those of `mixed_sweeps`, and `splits` is that of `like_cells`."""
+    splits = SPLITS[flow.reduced.problem.grid.box.dimension] if splits is None else splits
     if flow.reduced.problem.is_at_rest:
         return Correction(flow, np.zeros(flow.reduced.problem.grid.size), is_settled=True)
     with ExitStack() as factors, np.errstate(all="ignore"):  # a diverging sweep overflows, and is dropped

@@ -27,7 +27,6 @@ from crom_cli.simulation.attempts import Cost, with_backflow_fallback
 from crom_cli.simulation.full_order import (
     carry_full_order,
     check_full_order_memory,
-    full_order_unknowns,
     solve_full_order,
 )
 from crom_cli.simulation.memory_estimates import mesh_error_bytes
@@ -41,7 +40,7 @@ from crom_cli.trust.error_checks import Assessment, responding, species_respondi
 from crom_cli.trust.species_correction import corrected_species
 
 _ACCURACY, _ONE_SWEEP = 0.3, 1.0
-_SPLITS = 12  # few, as these factors are dear, and so fine a correction hardly feels the flow
+_SPLITS = {2: 12, 3: 0}  # by dimension; few, as these factors are dear, and so fine a correction hardly feels the flow
 # The error arises mostly at corners, and there one more order removes only a part of it.
 _WHOLE_OVER_REMOVED = 1.25
 _CELLS_INSPECTED = 64  # of each component, to tell where in a cell the error is
@@ -51,9 +50,7 @@ def mesh_error_of_prediction(solver: ReducedSolver, found: Assessment) -> MeshEr
     """The sweeps that corrected the prediction go on at the higher order."""
     started, model, flow = time.perf_counter(), solver.model, found.correction.flow
     grid = flow.reduced.problem.grid
-    needed = mesh_error_bytes(
-        full_order_unknowns(grid, model.spaces), grid.size, sum(own.unknowns.size for own in model.spaces)
-    )
+    needed = mesh_error_bytes(flow.reduced.problem, [own.unknowns.size for own in model.spaces])
     check_memory(
         Ranks().size * needed, "the estimate of the mesh's error", "make it on a smaller array of the same kind"
     )
@@ -67,7 +64,9 @@ def mesh_error_of_prediction(solver: ReducedSolver, found: Assessment) -> MeshEr
             [item.component for item in raised],
             {index: raised[index].states(rows).astype(np.float32) for index, rows in flow.corrections.items()},
         )
-        end, _, is_settled = corrected(start, response, _ONE_SWEEP if is_large else _ACCURACY, splits=_SPLITS)
+        end, _, is_settled = corrected(
+            start, response, _ONE_SWEEP if is_large else _ACCURACY, splits=_SPLITS[grid.box.dimension]
+        )
     changes = {index: rows - start.corrections[index] for index, rows in end.corrections.items()}
     removed = end.size_of(changes)
     of_species: SpeciesStates = {}

@@ -27,7 +27,7 @@ from crom_cli.trust.corrected_species import CorrectedSpecies, SpeciesCorrection
 from crom_cli.trust.mixed_sweeps import combined, mixed_sweeps
 
 _BATCH = 16
-_SPLITS = 120  # Jacobians beyond one for each kind of cell
+_SPLITS = {2: 120, 3: 30}  # by dimension: Jacobians beyond one for each kind of cell
 _LIKE_FLOW = 12.0  # a Péclet number: cells whose velocities differ by less are alike
 _RATE_WEIGHT = 0.2  # of a Damköhler number against that
 
@@ -171,7 +171,7 @@ def _like_cells(
         flags = np.hstack([own[item.cells].reshape(len(item.cells), -1) for own in sides])
         kinds = np.unique(flags, axis=0, return_inverse=True)[1].ravel()
         for rows in (np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)):
-            labels = k_means(features[rows], 1 + _SPLITS * len(rows) // grid.size, _LIKE_FLOW)
+            labels = k_means(features[rows], 1 + _SPLITS[grid.box.dimension] * len(rows) // grid.size, _LIKE_FLOW)
             gaps = np.linalg.norm(features[rows] - group_means(features[rows], labels)[labels], axis=1)
             for own in (labels == label for label in range(labels.max() + 1)):
                 yield item.cells[rows[own]], int(item.cells[rows[own]][gaps[own].argmin()])

@@ -40,7 +40,7 @@ def mesh_with_lattices(faces: dict[Entity, Side], normals: Sequence[Array], side
 def _lattice(side: Side, steps: Array, box: Box) -> Array:
     """Rectangles, each halved by the diagonal that points away from the side's middle: (triangles, 3, 3)."""
     own, middle = steps[side.tangents], box.centre[side.tangents]
-    origins = np.indices(np.round(middle / own).astype(int)).reshape(2, -1).T
+    origins = np.indices(np.round(middle / own).astype(int).tolist()).reshape(2, -1).T
     halves = np.array([[[0, 0], [1, 0], [1, 1]], [[0, 0], [1, 1], [0, 1]]])
     quarter = ((origins[:, None, None] + halves) * own).reshape(-1, 3, 2)
     return box.points_on(
