@@ -5,7 +5,7 @@ from importlib import import_module
 import click
 
 PARTS = (
-    *("headline", "side-by-side", "devices", "learning", "species", "scaling", "convergence", "kernels"),
+    *("headline", "side-by-side", "devices", "learning", "species", "space", "scaling", "convergence", "kernels"),
     *("memory-check", "training-cost", "many-snapshots", "basis-options", "plain-firedrake"),
 )
 

@@ -14,7 +14,7 @@ from benchmarks.measuring import Measured, conclude, relative_gap, table
 from benchmarks.versions import Version, commit_option
 from benchmarks.walled_devices import DEVICES, open_array
 
-_HEADER = ("array", "cells", "solve, s", "ms a cell", "all else, s", "peak GB", "steps", "outflow")
+HEADER = ("array", "cells", "solve, s", "ms a cell", "all else, s", "peak GB", "steps", "outflow")
 _TWO_RANKS = ("mpiexec", "-n", "2", *["--allow-run-as-root"] * (os.getuid() == 0))
 _MEMORY_LIMITS = {256: 4, 512: 16}
 
@@ -39,7 +39,7 @@ def main(model: str, sizes: tuple[int, ...], mpi_size: int, devices: bool, figur
             arguments = ("predict", *trained, path, "-q", "--json", "-o", Path(folder) / "p.h5")
             found = [version.crom(*arguments, launcher=launcher, check=False) for _ in range(repeats)]
         run = sorted(found, key=lambda item: item.status or item.solve_seconds)[repeats // 2]
-        rows.append([name, *_figures(run)])
+        rows.append([name, *figures(run)])
         print(*rows[-1], file=sys.stderr)
         return run
 
@@ -66,9 +66,9 @@ def main(model: str, sizes: tuple[int, ...], mpi_size: int, devices: bool, figur
         for name, case in DEVICES.items():
             ratio = _per_cell(predict(name, case())) / _per_cell(plain)
             targets[f"a cell of the {name} takes {ratio:.2f} times as long as an open array's, at most 3"] = ratio <= 3
-    print(table(_HEADER, rows))
+    print(table(HEADER, rows))
     if len(runs) > 2:
-        targets["time grows no faster than cells^1.2"] = _fit_and_draw(runs, figure)["solve, s"] <= 1.2
+        targets["time grows no faster than cells^1.2"] = fit_and_draw(list(runs.values()), figure)["solve, s"] <= 1.2
     conclude(targets)
 
 
@@ -76,7 +76,7 @@ def _per_cell(run: Measured) -> float:
     return np.inf if run.status else run.solve_seconds / run.report["cells"]
 
 
-def _figures(run: Measured) -> list[str]:
+def figures(run: Measured) -> list[str]:
     if run.status:
         return [f"exit status {run.status}", "", "", f"{run.seconds:.3g}", f"{run.gigabytes:.2f}", "", ""]
     report, times = run.report, (run.solve_seconds, 1000 * _per_cell(run), run.seconds - run.solve_seconds)
@@ -100,14 +100,14 @@ def _on_two_ranks(serial: Measured, spread: Measured) -> dict[str, bool]:
     }
 
 
-def _fit_and_draw(runs: dict[int, Measured], path: Path) -> dict[str, float]:
+def fit_and_draw(runs: list[Measured], path: Path) -> dict[str, float]:
     """Returns the larger of each figure's two exponents."""
     from crom_cli.pictures.style import panels, save_figure
 
-    cells = np.array(list(runs)) ** 2
+    cells = np.array([run.report["cells"] for run in runs])
     series = {
-        "solve, s": [run.solve_seconds for run in runs.values()],
-        "peak GB": [run.gigabytes for run in runs.values()],
+        "solve, s": [run.solve_seconds for run in runs],
+        "peak GB": [run.gigabytes for run in runs],
     }
     (figure, axes), exponents = panels(2, 2), dict.fromkeys(series, -np.inf)
     for panel, (name, values) in zip(axes, series.items(), strict=True):

@@ -27,10 +27,12 @@ from crom_cli.config.rate_law import RateLaw
 from crom_cli.errors import GeometryError, InputError
 from crom_cli.geometry.layout import layout_of
 from crom_cli.geometry.shapes import solids_of
+from crom_cli.geometry.space.bodies import bodies_of
 from crom_cli.geometry.stretches import IllPosedError, conditions_of
 from crom_cli.physics.transport.derivatives import evaluate
 from crom_cli.runtime.hdf5 import TreeFile
-from tests.gmsh_files import read_mesh, with_hole, with_meshed_disk, with_plate
+from crom_cli.topology import Box
+from tests.gmsh_files import read_mesh, step_ring, with_hole, with_meshed_disk, with_plate
 
 ROOT = Path(__file__).parent.parent
 SECONDS, BYTES = 20, 3 * 10**9
@@ -65,7 +67,7 @@ def damaged(content, random):
 
 def read_model(path):
     model = load_model(path)
-    case = load_case(model.document.section("case"))
+    case = model.own_case()
     shape = np.array(layout_of(case, model.names).shape[::-1])
     with suppress(IllPosedError):
         conditions_of(case.settings, shape, model.settings.cell_lengths)
@@ -88,6 +90,10 @@ def read_layout(path):
 
 def read_outline(path):
     solids_of(Obstacle(outline=str(path), radius=0.3))
+
+
+def read_step(path):
+    bodies_of(Obstacle.of({"step": str(path), "radius": 0.3}, 3), Box.unit(3), wrap=False)
 
 
 def read_result(path):
@@ -116,6 +122,7 @@ def readers(folder):
     return {
         "model.yaml": (read_model, (ROOT / "tests/data/format-2/model.yaml").read_bytes()),
         "species.yaml": (read_model, (ROOT / "tests/data/reactor.yaml").read_bytes()),
+        "space.yaml": (read_model, (ROOT / "configs/lattice.yaml").read_bytes()),
         "rate.txt": (read_rate, b"k * exp(-1.5e3 / (273 + T)) * max(a, 0)^0.5 / (1 + 2 * a)**2"),
         "layout.csv": (read_layout, b'empty,post1,.\r\n"post1",post1,empty\r\npost1,.,empty\r\n'),
         "text-2.msh": (read_mesh, with_meshed_disk(mesh, "fluid", "solid", version=2.2, size=1).read_bytes()),
@@ -126,6 +133,7 @@ def readers(folder):
         "binary.dxf": (read_outline, drawing(folder / "sound.dxf", "bin")),
         "outline.svg": (read_outline, SVG.encode()),
         "table.dat": (read_outline, "".join(f"{np.cos(a):.4f} {np.sin(a) / 3:.4f}\n" for a in angles).encode()),
+        "solid.step": (read_step, step_ring(folder / "sound.step").read_bytes()),
         "result.h5": (read_result, RESULT.read_bytes()),
     }
 
@@ -138,7 +146,7 @@ def fuzz(folder, seeds, names):
         (folder / name).write_bytes(sound)
         read(folder / name)
         outcomes = Counter()
-        for seed in seeds:
+        for seed in seeds[:: 12 if name.endswith(".step") else 1]:  # each of those starts a process
             path = folder / f"{seed}-{name}"
             path.write_bytes(damaged(sound, np.random.default_rng(seed)))
             faulthandler.dump_traceback_later(SECONDS, exit=True)

@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import gmsh
 
+from crom_cli.geometry.gmsh_bridge import gmsh_session
 from crom_cli.geometry.mesh_file import mesh_from_parts
 from crom_cli.msh.physical_groups import mesh_parts
 from crom_cli.topology import SQUARE
@@ -57,3 +58,11 @@ def with_plate(path, name, start=(4, -0.5), end=(4, 0.5), **options):
 
 def read_mesh(path, box=SQUARE, fluid=None, walls=None):
     return mesh_from_parts(mesh_parts(path.name, path.read_bytes(), fluid, walls), box)
+
+
+def step_ring(path):
+    with gmsh_session():
+        gmsh.model.occ.addTorus(5, 5, 5, 3, 1)
+        gmsh.model.occ.synchronize()
+        gmsh.write(str(path))
+    return path

@@ -208,7 +208,7 @@ class ModelSettings(Section):
             raise invalid(("mesh", "order"), f"is at most {limits.ORDER_IN_SPACE} in three dimensions")
         self.fill_in(components={"empty": ComponentSettings(), "sphere": ComponentSettings.of({"shape": "sphere"}, 3)})
         self.mesh.fill_in(side_edges=4, obstacle_size=0.15)
-        self.sampling.fill_in(samples=32, array=(2, 2, 2))
+        self.sampling.fill_in(samples=24, array=(2, 2, 2))
         self.basis.fill_in(inner_product="energy", normalize=True, symmetry=True, reserve=0)
         self.basis._usual = WantedSizes(velocity=190, pressure=66, supremizers=None, species=100)
         self.solver.fill_in(face_modes=6, face_basis="learned")

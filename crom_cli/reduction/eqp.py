@@ -78,7 +78,11 @@ def empirical_quadrature(weights: Array, tests: Array, integrands: Array, tolera
     """
     exact = _integrals(weights, tests, integrands)
     if len(weights) > _MANY_POINTS:
-        some = np.sort(np.random.default_rng(0).choice(len(weights), _CANDIDATES, replace=False))
+        parts = np.abs(weights) * np.sqrt(
+            np.prod([np.einsum("pdk,pdk->p", item, item) for item in (tests, integrands)], 0)
+        )
+        chances = parts + 0.1 * (parts.mean() or 1)  # a few points at corners may hold much of the integrals
+        some = np.sort(np.random.default_rng(0).choice(len(weights), _CANDIDATES, False, chances / chances.sum()))
         if (rule := _fitted(tests[some], integrands[some], exact, tolerance)).error <= tolerance:
             return replace(rule, points=some[rule.points])
     return _fitted(tests, integrands, exact, tolerance)

@@ -144,5 +144,12 @@ class BuiltModel:
         return higher_orders(self.spaces, plate_drag(self.settings), bool(self.species))
 
     @cached_property
+    def missed_shares(self) -> list[float]:
+        """What the configured level misses of the velocity's snapshots, in the root mean square."""
+        spectra = (self.rom.singular_values(name)["velocity"] for name in self.names)
+        pairs = zip(spectra, self.levels[CONFIGURED], strict=True)
+        return [float(np.linalg.norm(values[own.velocity :]) / (np.linalg.norm(values) or 1)) for values, own in pairs]
+
+    @cached_property
     def training_extents(self) -> list[Extent]:
         return [self.rom.extent(name) for name in self.names]

@@ -95,22 +95,23 @@ def correction_bytes(problem: Problem, sizes: Sequence[int]) -> float:
     unknowns = int(np.take(sizes, grid.component).sum())
     if grid.box.dimension == 2:
         return unknowns * (56 + 1500 * min(1, 100 / grid.size))
-    return 100 * unknowns + 9000 * sum(sizes) + _factors_in_space(problem, sizes, SPLITS[3])
+    factors = _cell_factors(problem, sizes)
+    return 100 * unknowns + 9000 * sum(sizes) + sum(factors) + min(SPLITS[3], grid.size - len(factors)) * max(factors)
 
 
-def mesh_error_bytes(problem: Problem, sizes: Sequence[int]) -> float:
+def mesh_error_bytes(problem: Problem, sizes: Sequence[int], holds_factors: bool) -> float:
     """Counted at the model's own order: the next one's components, a few of its states, and some cells' factors."""
     grid = problem.grid
     unknowns = int(np.take(sizes, grid.component).sum())
     if grid.box.dimension == 2:
         return 25_000 * sum(sizes) + unknowns * (100 + 4000 * min(1, 40 / grid.size))
-    return 300 * unknowns + 90_000 * sum(sizes) + 6 * _factors_in_space(problem, sizes, 0)
+    factors = _cell_factors(problem, sizes)
+    return 300 * unknowns + 150_000 * sum(sizes) + 5 * (sum(factors) if holds_factors else max(factors))
 
 
-def _factors_in_space(problem: Problem, sizes: Sequence[int], splits: int) -> float:
-    """One for each kind of cell, and so many more."""
-    each = [220 * sizes[problem.grid.component[cells[0]]] ** (4 / 3) for cells in problem.passages.alike()]
-    return float(sum(each) + min(splits, problem.grid.size - len(each)) * max(each))
+def _cell_factors(problem: Problem, sizes: Sequence[int]) -> list[float]:
+    """In space, the bytes for each kind of cell."""
+    return [220 * sizes[problem.grid.component[cells[0]]] ** (4 / 3) for cells in problem.passages.alike()]
 
 
 def penalty_size(spread: Spread, size: int, single: bool) -> SolveSize:

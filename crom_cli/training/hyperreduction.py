@@ -17,13 +17,15 @@ from crom_cli.reduction.pod import missing_energy
 log = logging.getLogger(__name__)
 
 _VALUES_AT_ONCE = 2_000_000
-_FINEST_EQP = 1e-5  # the fit works on squares, and cannot resolve much less
+# By dimension. The fit works on squares, and cannot resolve much less. In space a finer rule loses to the tensor.
+_FINEST_EQP = {2: 1e-5, 3: 1e-2}
 
 
 def eqp_tolerance(settings: ModelSettings, basis: Basis) -> float:
     """The paper's rule is the velocity's missing energy. In the energy norm that is ten times the model's L2 error."""
     missing = missing_energy(basis.singular_values["velocity"])[basis.configured.velocity]
-    return settings.eqp.tolerance or max(missing / (10 if settings.basis.inner_product == "energy" else 1), _FINEST_EQP)
+    error = missing / (10 if settings.basis.inner_product == "energy" else 1)
+    return settings.eqp.tolerance or max(error, _FINEST_EQP[settings.dimensions])
 
 
 def fit_eqp(

@@ -22,6 +22,7 @@ from crom_cli.trust.species_coverage import known_transport, untrained_species, 
 FAR_OUTSIDE = 1.5  # times the most unusual training snapshot
 # Among hundreds of cells, a few pass the largest of hundreds of snapshots by chance, with no more error than the rest.
 _STRAY_SHARE, _STRAY_NOVELTY = 0.01, 3.0
+_POOR_BASIS = 0.1
 _LIKE_DRIVE = 0.3  # of a learned one
 _ROUND_OFF = 1 + 1e-9
 
@@ -189,6 +190,11 @@ def coverage_of(model: BuiltModel, solution: Solution, untrained: list[str]) -> 
             f"{outside} of {len(scores)} cells are far outside the training data, the farthest in "
             f"{grid.describe(int(np.argmax(scores)))}; check the error with --estimate, "
             "and if it is too large, learn this case with 'crom run --learn'"
+        )
+    if (missed := max(map(model.missed_shares.__getitem__, grid.groups))) > _POOR_BASIS:
+        warnings.append(
+            f"a basis misses {missed:.0%} of its own samples' velocities, so the error may be as large; "
+            "check it with --estimate, and raise basis.velocity"
         )
     if any(sizes.supremizers < sizes.pressure for sizes in model.levels[CONFIGURED]):
         warnings.append("the model has fewer supremizers than pressure modes, so its pressure may be spurious")

@@ -6,9 +6,10 @@ for what is left of r, which carries the effect through the array. Anderson mixi
 the full-order flow, and three or four tell how far away that is.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -22,17 +23,35 @@ from crom_cli.trust.cell_solvers import CellGroup, cell_group, like_cells
 from crom_cli.trust.corrected_flow import ANY_SIZE, Band, CorrectedFlow, Correction
 from crom_cli.trust.mixed_sweeps import combined, mixed_sweeps
 
+_COLOURS = (0, 1)
+
 
 def corrected(
-    flow: CorrectedFlow, response: ReducedResponse, accuracy: float, band: Band = ANY_SIZE, splits: int | None = None
+    flow: CorrectedFlow,
+    response: ReducedResponse,
+    accuracy: float,
+    band: Band = ANY_SIZE,
+    splits: int | None = None,
+    holds_factors: bool = True,
 ) -> Correction:
-    """`accuracy` and `band` are those of `mixed_sweeps`, and `splits` is that of `like_cells`."""
+    """`accuracy` and `band` are those of `mixed_sweeps`, and `splits` is that of `like_cells`.
+
+    Unless it `holds_factors`, a sweep takes the groups of cells in turn, and factorises each anew.
+    """
     splits = SPLITS[flow.reduced.problem.grid.box.dimension] if splits is None else splits
     if flow.reduced.problem.is_at_rest:
         return Correction(flow, np.zeros(flow.reduced.problem.grid.size), is_settled=True)
     with ExitStack() as factors, np.errstate(all="ignore"):  # a diverging sweep overflows, and is dropped
-        groups = [factors.enter_context(closing(cell_group(flow, cells))) for cells in like_cells(flow.reduced, splits)]
-        sweep, products = _Sweep(flow, groups, response), _FieldProducts(flow)
+        alike = like_cells(flow.reduced, splits)
+        held = [factors.enter_context(closing(cell_group(flow, cells))) for cells in alike if holds_factors]
+
+        def turns() -> Iterator[tuple[int, CellGroup]]:
+            yield from product(_COLOURS, held)
+            for cells in () if holds_factors else alike:
+                with closing(cell_group(flow, cells)) as group:
+                    yield from product(_COLOURS, [group])
+
+        sweep, products = _Sweep(flow, turns, response), _FieldProducts(flow)
         corrections, is_settled = mixed_sweeps(flow.corrections, sweep, products, products.flow_sizes(), accuracy, band)
     found = Correction(replace(flow, corrections=corrections), np.nan_to_num(sweep.sources, posinf=0), is_settled)
     if flow.reduced.problem.mean_velocity is not None:
@@ -41,13 +60,14 @@ def corrected(
 
 
 class _Sweep:
-    def __init__(self, flow: CorrectedFlow, groups: Sequence[CellGroup], response: ReducedResponse) -> None:
-        self._problem, self._groups, self._response = flow.reduced.problem, groups, response
+    def __init__(
+        self, flow: CorrectedFlow, turns: Callable[[], Iterator[tuple[int, CellGroup]]], response: ReducedResponse
+    ) -> None:
+        """`turns` gives a colour and a group at a time."""
+        self._problem, self._turns, self._response = flow.reduced.problem, turns, response
         self._residual = PenaltyResidual(self._problem, flow.components)
         self._flow, self._count = flow, 0
-        self.sources = np.zeros(
-            self._problem.grid.size
-        )  # each cell's own step in the first sweep, in the velocity's L2 norm
+        self.sources = np.zeros(self._problem.grid.size)  # the L2 size of each cell's own step in the first sweep
 
     def __call__(self, start: States) -> States:
         flow = replace(self._flow, corrections={index: rows.copy() for index, rows in start.items()})
@@ -55,17 +75,16 @@ class _Sweep:
         for batch in flow.batches():
             residual.record(*batch)
         colours = grid.places.sum(axis=1) % 2
-        for colour in (0, 1):
-            for group in self._groups:
-                index = int(grid.component[group.cells[0]])
-                component = flow.components[index]
-                weights = component.mass.diagonal() * component.unknowns.state(velocity=1, pressure=0)
-                for cells, states in flow.batches(group.cells[colours[group.cells] == colour]):
-                    step = -group.solver.solve_each(residual.of(cells, states))
-                    flow.corrections[index][grid.rank_in_group[cells]] += step
-                    residual.record(cells, states + step)
-                    if not self._count:
-                        self.sources[cells] = np.sqrt(step**2 @ weights)
+        for colour, group in self._turns():
+            index = int(grid.component[group.cells[0]])
+            component = flow.components[index]
+            weights = component.mass.diagonal() * component.unknowns.state(velocity=1, pressure=0)
+            for cells, states in flow.batches(group.cells[colours[group.cells] == colour]):
+                step = -group.solver.solve_each(residual.of(cells, states))
+                flow.corrections[index][grid.rank_in_group[cells]] += step
+                residual.record(cells, states + step)
+                if not self._count:
+                    self.sources[cells] = np.sqrt(step**2 @ weights)
         self._count += 1
         tested = {
             index: np.vstack([flow.modes[index].tested(residual.of(*batch)) for batch in flow.batches(cells)])

@@ -43,18 +43,20 @@ _ACCURACY, _ONE_SWEEP = 0.3, 1.0
 _SPLITS = {2: 12, 3: 0}  # by dimension; few, as these factors are dear, and so fine a correction hardly feels the flow
 # The error arises mostly at corners, and there one more order removes only a part of it.
 _WHOLE_OVER_REMOVED = 1.25
+_FEW_IN_SPACE = 8  # cells
 _CELLS_INSPECTED = 64  # of each component, to tell where in a cell the error is
 
 
 def mesh_error_of_prediction(solver: ReducedSolver, found: Assessment) -> MeshError:
     """The sweeps that corrected the prediction go on at the higher order."""
     started, model, flow = time.perf_counter(), solver.model, found.correction.flow
-    grid = flow.reduced.problem.grid
-    needed = mesh_error_bytes(flow.reduced.problem, [own.unknowns.size for own in model.spaces])
+    grid, is_large = flow.reduced.problem.grid, _is_large(flow.reduced.problem.grid)
+    holds_factors = not is_large or grid.box.dimension == 2  # in space they would be most of the memory
+    needed = mesh_error_bytes(flow.reduced.problem, [own.unknowns.size for own in model.spaces], holds_factors)
     check_memory(
         Ranks().size * needed, "the estimate of the mesh's error", "make it on a smaller array of the same kind"
     )
-    raised, is_large = model.higher_orders, grid.size > LARGE_ARRAY
+    raised = model.higher_orders
     with responding(solver, found.solution, found.level) as response:
         if not is_large:  # as what is left of the model's error would count as the mesh's
             flow = corrected(flow, response, _ACCURACY).flow
@@ -65,7 +67,11 @@ def mesh_error_of_prediction(solver: ReducedSolver, found: Assessment) -> MeshEr
             {index: raised[index].states(rows).astype(np.float32) for index, rows in flow.corrections.items()},
         )
         end, _, is_settled = corrected(
-            start, response, _ONE_SWEEP if is_large else _ACCURACY, splits=_SPLITS[grid.box.dimension]
+            start,
+            response,
+            _ONE_SWEEP if is_large else _ACCURACY,
+            splits=_SPLITS[grid.box.dimension],
+            holds_factors=holds_factors,
         )
     changes = {index: rows - start.corrections[index] for index, rows in end.corrections.items()}
     removed = end.size_of(changes)
@@ -77,6 +83,11 @@ def mesh_error_of_prediction(solver: ReducedSolver, found: Assessment) -> MeshEr
     return _mesh_error(model.settings, grid, raised, changes, of_species, removed, started, is_settled)
 
 
+def _is_large(grid: Grid) -> bool:
+    """Then there is one sweep."""
+    return grid.size > (LARGE_ARRAY if grid.box.dimension == 2 else _FEW_IN_SPACE)
+
+
 def _scalars(raised: Sequence[HigherOrder]) -> list[ScalarComponent]:
     return full_order_scalars([item.part for item in raised], [item.component for item in raised])
 
@@ -85,7 +96,7 @@ def _species_changes(
     solver: ReducedSolver, found: Assessment, species: CorrectedSpecies, flow: CorrectedFlow, richer: CorrectedFlow
 ) -> tuple[SpeciesStates, bool]:
     """The same for the species, on the flows at the two orders."""
-    raised, is_large = solver.model.higher_orders, species.reduced.grid.size > LARGE_ARRAY
+    raised, is_large = solver.model.higher_orders, _is_large(species.reduced.grid)
     responses = partial(species_responding, solver, found.solution, found.level)
     if not is_large:
         species = corrected_species(species, flow, responses, _ACCURACY).species

@@ -16,7 +16,7 @@ PROBES = np.array([[1.1, 0.9], [2.9, 2.2], [1.93, 1.31]])
 def probed_by_vtk(path, points):
     reader, positions, where, probe = vtkXMLUnstructuredGridReader(), vtkPoints(), vtkPolyData(), vtkProbeFilter()
     reader.SetFileName(str(path))
-    positions.SetData(numpy_to_vtk(np.pad(points, ((0, 0), (0, 1))), deep=True))
+    positions.SetData(numpy_to_vtk(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), deep=True))
     where.SetPoints(positions)
     probe.SetInputData(where)
     probe.SetSourceConnection(reader.GetOutputPort())
@@ -26,7 +26,7 @@ def probed_by_vtk(path, points):
     velocity, pressure = (
         vtk_to_numpy(probe.GetOutput().GetPointData().GetArray(name)) for name in ("velocity", "pressure")
     )
-    return np.column_stack([velocity[:, :2], pressure]), reader.GetOutput().GetBounds()
+    return np.column_stack([velocity[:, : points.shape[1]], pressure]), reader.GetOutput().GetBounds()
 
 
 @pytest.mark.parametrize("command", [["predict"], ["solve"], ["solve", "--set", "mesh.order=3"]], ids=" ".join)

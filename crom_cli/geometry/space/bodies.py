@@ -9,12 +9,10 @@ import gmsh
 import numpy as np
 
 from crom_cli.arrays import Array
-from crom_cli.config import limits
 from crom_cli.config.components import Obstacle
-from crom_cli.config.text import read_bytes
 from crom_cli.errors import GeometryError
-from crom_cli.geometry.gmsh_bridge import gmsh_session
 from crom_cli.geometry.shapes import STANDARD_RADIUS
+from crom_cli.geometry.space.step_file import add_solids, bounds_of
 from crom_cli.topology import Box
 
 Entity = tuple[int, int]  # gmsh's dimension and tag
@@ -87,7 +85,7 @@ class Block(Body):
     def add(self) -> list[Entity]:
         occ = gmsh.model.occ
         if self.file:
-            solids = _imported(self.file)
+            solids = add_solids(self.file)
             occ.translate(solids, *-self.middle)
             if self.scale != 1:
                 occ.affineTransform(solids, [*(self.scale * np.eye(3, 4)).ravel()])
@@ -138,30 +136,7 @@ def _body(obstacle: Obstacle, box: Box, path_of: Callable[[str], Path]) -> Body:
     if obstacle.size:
         return Block(centre, np.array(obstacle.size), axis, np.radians(obstacle.rotate))
     path = path_of(obstacle.step or "")
-    low, high = _bounds(path)
+    low, high = bounds_of(path)
     scale = obstacle.radius / (high - low).max() * 2 if obstacle.radius else obstacle.scale or 1.0
     centre = scale * (low + high) / 2 if obstacle.keep_position else centre
     return Block(centre, scale * (high - low), axis, np.radians(obstacle.rotate), path, scale, (low + high) / 2)
-
-
-def _bounds(path: Path) -> tuple[Array, Array]:
-    if b"ISO-10303-21" not in read_bytes(path, limits.DRAWING_BYTES)[:200] or path.suffix.lower() not in (
-        ".step",
-        ".stp",
-    ):
-        raise GeometryError(
-            f"{path} is not a STEP file; export the part as one, with a name that ends in .step or .stp"
-        )
-    with gmsh_session():
-        gmsh.option.setNumber("Geometry.OCCBoundsUseStl", 0)
-        corners = np.array([gmsh.model.occ.getBoundingBox(*solid) for solid in _imported(path)])
-    return corners[:, :3].min(axis=0).round(6), corners[:, 3:].max(axis=0).round(6)  # the kernel pads them
-
-
-def _imported(path: Path) -> list[Entity]:
-    solids = [entity for entity in gmsh.model.occ.importShapes(str(path)) if entity[0] == 3]
-    if not 0 < len(solids) <= limits.OBSTACLES:
-        raise GeometryError(
-            f"{path} has {len(solids)} solids; it needs 1 to {limits.OBSTACLES}, and surfaces alone will not do"
-        )
-    return solids

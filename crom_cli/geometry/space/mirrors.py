@@ -5,6 +5,7 @@ match, and the CAD kernel has far fewer intersections to find.
 """
 
 from collections.abc import Sequence
+from itertools import product
 
 import gmsh
 import numpy as np
@@ -15,6 +16,8 @@ from crom_cli.topology import Box
 
 _INSIDE = np.array([3.0, 2.0, 1.0])  # a direction that lies in no mirror, and so picks one wedge
 _PROBES = (0.13, 0.41, 0.57, 0.83)  # in each of a surface's own coordinates
+_SEEDS = (0.004, 0.37, 0.61, 0.995)  # along each axis of the box
+_MOST_PROBES = 12  # on a surface
 _OFFSET = 2e-4  # from a surface: a solid that is off symmetry by less counts as symmetric
 
 
@@ -48,19 +51,19 @@ def mirrors_of(solids: Sequence[Entity], box: Box) -> list[Array]:
 
 def _probes(solids: Sequence[Entity], box: Box) -> Array:
     """In the box, on both hands of each surface, and in a shuffled order so that a lack of symmetry shows soon."""
-    found, shares = [np.zeros((0, 3))], np.stack(np.meshgrid(_PROBES, _PROBES), axis=-1).reshape(-1, 2)
-    for _, surface in gmsh.model.getBoundary(solids, combined=False, oriented=False):
-        low, high = np.array(gmsh.model.getParametrizationBounds(2, surface))
-        places = (low + shares * (high - low)).ravel()
+    model, random, found = gmsh.model, np.random.default_rng(0), [np.zeros((0, 3))]
+    shares, seeds = np.array(list(product(_PROBES, repeat=2))), np.array(list(product(_SEEDS, repeat=3))) * box.size
+    for _, surface in model.getBoundary(solids, combined=False, oriented=False):
+        low, high = np.array(model.getParametrizationBounds(2, surface))
+        # A large surface may have only a small part in the box, so those nearest to points all over it count too.
+        places = np.r_[(low + shares * (high - low)).ravel(), model.getClosestPoint(2, surface, seeds.ravel())[1]]
         points, normals = (
-            np.reshape(item, (-1, 3))
-            for item in (gmsh.model.getValue(2, surface, places), gmsh.model.getNormal(surface, places))
+            np.reshape(item, (-1, 3)) for item in (model.getValue(2, surface, places), model.getNormal(surface, places))
         )
-        found += [points + _OFFSET * normals, points - _OFFSET * normals]
-    points = np.concatenate(found)
-    return np.random.default_rng(0).permutation(
-        points[(np.abs(points - box.centre) < box.centre - _OFFSET).all(axis=1)]
-    )
+        is_inside = (np.abs(points - box.centre) < box.centre - 2 * _OFFSET).all(axis=1)
+        chosen = random.permutation(np.flatnonzero(is_inside))[:_MOST_PROBES]
+        found += [(points + _OFFSET * normals)[chosen], (points - _OFFSET * normals)[chosen]]
+    return random.permutation(np.concatenate(found))
 
 
 def add_wedge(normals: Sequence[Array], box: Box) -> list[Entity]:

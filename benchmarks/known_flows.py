@@ -1,0 +1,27 @@
+"""Flows in three dimensions whose answers are published."""
+
+import math
+from typing import Any
+
+# Zick and Homsy (1982), by solid fraction: the drag on a sphere of a simple cubic array, over Stokes's on a lone one.
+ZICK_AND_HOMSY = {0.027: 2.008, 0.064: 2.810, 0.125: 4.292, 0.216: 7.442, 0.343: 15.4, 0.45: 28.1, math.pi / 6: 42.1}
+
+
+def sphere_array(solid_fraction: float, drag: float) -> tuple[dict[str, Any], float]:
+    """A model with its case, and its permeability."""
+    radius = (3 * solid_fraction / (4 * math.pi)) ** (1 / 3)
+    case = {
+        "layout": {"layers": [["ball"]]},
+        "boundaries": dict.fromkeys(("left", "bottom", "back"), "periodic"),
+        "body_force": [1, 0, 0],
+    }
+    components = {"ball": {"shape": "sphere", "radius": radius}}
+    return {"dimensions": 3, "equations": "stokes", "components": components, "case": case}, 1 / (
+        6 * math.pi * radius * drag
+    )
+
+
+def duct_flow_rate(width: float) -> float:
+    """Of a square duct, with a viscosity and a pressure gradient of 1."""
+    series = sum(math.tanh(odd * math.pi / 2) / odd**5 for odd in range(1, 100, 2))
+    return width**4 / 12 * (1 - 192 / math.pi**5 * series)

@@ -1,0 +1,69 @@
+"""The solids of a STEP file. Run as a module, this prints the box around them.
+
+The CAD kernel may crash or hang on a damaged file, so each is first read in a process of its own.
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import gmsh
+import numpy as np
+
+from crom_cli.arrays import Array
+from crom_cli.config import limits
+from crom_cli.config.text import read_bytes
+from crom_cli.errors import GeometryError
+from crom_cli.runtime.mpi_launch import lone_environment
+
+_SECONDS = 120
+
+
+def add_solids(path: Path) -> list[tuple[int, int]]:
+    """To gmsh's model."""
+    gmsh.option.setNumber("Geometry.OCCImportLabels", 0)  # that reader would follow links to other files
+    return [entity for entity in gmsh.model.occ.importShapes(str(path)) if entity[0] == 3]
+
+
+def bounds_of(path: Path) -> Array:
+    """The lowest corner and the highest, in millimetres: (2, 3)."""
+    if b"ISO-10303-21" not in read_bytes(path, limits.DRAWING_BYTES)[:200] or path.suffix.lower() not in (
+        ".step",
+        ".stp",
+    ):
+        raise GeometryError(
+            f"{path} is not a STEP file; export the part as one, with a name that ends in .step or .stp"
+        )
+    try:
+        command = [sys.executable, "-P", "-m", __name__, str(path)]
+        done = subprocess.run(command, capture_output=True, check=True, timeout=_SECONDS, env=lone_environment())
+    except subprocess.SubprocessError:
+        raise GeometryError(f"{path} is damaged, or too intricate to read; export it again") from None
+    count, bounds = json.loads(done.stdout.splitlines()[-1])
+    if not bounds:
+        raise GeometryError(
+            f"{path} has {count} solids; it needs 1 to {limits.OBSTACLES}, and surfaces alone will not do"
+        )
+    return np.array(bounds)
+
+
+def _tight_bounds(solids: list[tuple[int, int]]) -> Array:
+    """The kernel's own are loose around curved faces, so these are distances from slabs beyond those."""
+    occ, corners = gmsh.model.occ, np.array([gmsh.model.occ.getBoundingBox(*solid) for solid in solids])
+    low, high = corners[:, :3].min(axis=0), corners[:, 3:].max(axis=0)
+    size, bounds = high - low, np.zeros((2, 3))
+    for upper, axis in np.ndindex(2, 3):
+        sign = 1 if upper else -1
+        slab = occ.addBox(*(low + 2 * sign * size * np.eye(3)[axis]), *size)
+        gap = min(occ.getDistance(*solid, 3, slab)[0] for solid in solids)
+        bounds[upper, axis] = (high if upper else low)[axis] + sign * (size[axis] - gap)
+    return bounds
+
+
+if __name__ == "__main__":
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    found = add_solids(Path(sys.argv[1]))
+    corners = _tight_bounds(found).tolist() if 0 < len(found) <= limits.OBSTACLES else None
+    gmsh.finalize()
+    print("\n" + json.dumps([len(found), corners]))

@@ -1,0 +1,118 @@
+"""Meshes of cells in three dimensions, against their exact volumes."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from crom_cli.config.document import Document
+from crom_cli.config.load import load_model
+from crom_cli.errors import InputError
+from crom_cli.geometry.meshing import mesh_of
+from crom_cli.topology import simplex_edges
+from tests.gmsh_files import step_ring
+
+BALL = 4 / 3 * math.pi
+
+
+def mesh(component, **settings):
+    data = {"dimensions": 3, "components": {"c": component}, **settings}
+    return mesh_of(load_model(Document(data, "model", Path())), "c")
+
+
+def solid_volume(cell):
+    """A curved edge adds a quarter of the volume that its bend spans with the opposite edge, to first order."""
+    corners, edges = cell.vertices[cell.simplices], simplex_edges(3)
+    spans = corners[:, 1:] - corners[:, :1]
+    slopes = np.linalg.inv(spans).swapaxes(1, 2)
+    slopes = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
+    growth = ((cell.midpoints - cell.chord_midpoints) * slopes[:, edges].sum(axis=2)).sum(axis=(1, 2))
+    return cell.box.volume - np.abs(np.linalg.det(spans)) @ (1 + growth) / 6
+
+
+def on_side(cell, side):
+    """The centres of its triangles, in order."""
+    corners = cell.vertices[cell.simplices]
+    is_on = cell.box.holds_on(side, corners)
+    rows = is_on.sum(axis=1) == 3
+    return np.unique(corners[rows][is_on[rows]].reshape(-1, 3, 3).mean(axis=1)[:, side.tangents].round(7), axis=0)
+
+
+def spheres(radius, *centres):
+    return {"wrap": True, "obstacles": [{"shape": "sphere", "center": at, "radius": radius} for at in centres]}
+
+
+SOLIDS = {
+    "sphere": ({"shape": "sphere", "radius": 0.3}, BALL * 0.3**3),
+    "wrapped anywhere": (spheres(0.3, [0.1, 0.37, 0.85]), BALL * 0.3**3),
+    "body-centred": (spheres(0.35, [0, 0, 0], [0.5, 0.5, 0.5]), 2 * BALL * 0.35**3),
+    "face-centred": (spheres(0.3, [0, 0, 0], [0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]), 4 * BALL * 0.3**3),
+    "touching": ({"shape": "sphere", "radius": 0.5}, BALL / 8),
+    "overlapping": ({"shape": "sphere", "radius": 0.55}, BALL * 0.55**3 - 2 * math.pi * 0.05**2 * 1.6),
+    "endless cylinder": ({"shape": "cylinder", "axis": [0, 2, 0], "radius": 0.2}, math.pi * 0.04),
+    "slanted cylinder": (
+        {"shape": "cylinder", "axis": [1, 1, 0], "radius": 0.2, "wrap": True},
+        math.pi * 0.04 * 2**0.5,
+    ),
+    "strut": (
+        {"shape": "strut", "points": [[0.2, 0.3, 0.5], [0.8, 0.7, 0.5]], "radius": 0.15},
+        math.pi * 0.0225 * 0.52**0.5,
+    ),
+    "long and off centre": (
+        {"shape": "strut", "points": [[0.3, 0.5, -40], [0.3, 0.5, 9]], "radius": 0.15},
+        math.pi * 0.0225,
+    ),
+    "a corner alone": ({"shape": "box", "size": [10, 10, 10], "center": [-4.7, -4.8, 5.9]}, 0.006),
+    "turned box": ({"shape": "box", "size": [0.5, 0.3, 0.2], "axis": [1, 2, 3], "rotate": 25}, 0.03),
+}
+
+
+@pytest.mark.parametrize("name", SOLIDS)
+def test_a_mesh_leaves_out_the_volume_of_its_solids(name):
+    assert solid_volume(mesh(SOLIDS[name][0])) == pytest.approx(SOLIDS[name][1], rel=0.015)
+
+
+def test_a_step_file_is_placed_like_a_drawing(scratch):
+    step_ring("ring.step")  # of radii 3 and 1, around (5, 5, 5)
+    for placing in ({"radius": 0.4}, {"scale": 0.1, "keep_position": True}):
+        cell = mesh({"step": "ring.step", **placing})
+        assert solid_volume(cell) == pytest.approx(2 * math.pi**2 * 0.3 * 0.1**2, rel=0.015)
+        assert np.linalg.norm(cell.vertices - 0.5, axis=1).min() < 0.2 + 1e-6  # the hole is fluid
+
+
+def test_a_damaged_step_file_is_refused_although_it_crashes_the_reader(scratch):
+    lines = step_ring(Path("ring.step")).read_text().splitlines()
+    Path("ring.step").write_text("\n".join(line for line in lines if "VERTEX_POINT" not in line))
+    with pytest.raises(InputError, match=r"ring.step (is damaged|has 0 solids)"):
+        mesh({"step": "ring.step"})
+
+
+def test_sides_that_no_solid_crosses_have_one_mesh():
+    cells = [mesh(item, cell_size=[1, 1.5, 1]) for item in ({}, SOLIDS["sphere"][0], SOLIDS["turned box"][0])]
+    for side in cells[0].box.sides:
+        for cell in cells:
+            np.testing.assert_array_equal(on_side(cell, side), on_side(cells[0], side.opposite))
+
+
+@pytest.mark.parametrize(
+    ("component", "settings", "cause"),
+    [
+        ({"shape": "circle"}, {}, "this is a plane shape"),
+        ({"shape": "sphere"}, {"dimensions": 2}, "add 'dimensions: 3'"),
+        ({"shape": "sphere", "center": [0.5, 0.5]}, {}, "expected three values"),
+        ({"shape": "sphere", "radius": 2}, {}, "leave no fluid"),
+        ({"shape": "sphere", "radius": 1e-3}, {}, "lengths are in cell widths"),
+        ({"shape": "sphere", "center": [5, 5, 5]}, {}, "lies outside the cell"),
+        ({"shape": "strut", "points": [[0, 0, 0], [0, 0, 0]], "radius": 0.1}, {}, "two different points"),
+        ({"shape": "cylinder", "axis": [0, 0, 0]}, {}, "axis: is zero"),
+        ({"step": "model.step"}, {}, "not a STEP file"),
+        ({"mesh": "cell.msh"}, {}, "give the solid as a 'step' file"),
+        ({"shape": "sphere"}, {"mesh": {"obstacle_size": 0.005}}, "past the limit of 60000"),
+        ({}, {"depth": 0.1}, "in three dimensions they are walls"),
+    ],
+)
+def test_a_faulty_cell_is_refused_with_its_cause(scratch, component, settings, cause):
+    Path("model.step").write_text("solid made of triangles")
+    with pytest.raises(InputError, match=cause):
+        mesh(component, **settings)
