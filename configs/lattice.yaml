@@ -12,6 +12,7 @@ components:
       - {shape: strut, points: [[1, 0, 0], [0, 1, 1]], radius: 0.15}
       - {shape: strut, points: [[0, 1, 0], [1, 0, 1]], radius: 0.15}
       - {shape: strut, points: [[0, 0, 1], [1, 1, 0]], radius: 0.15}
+mesh: {side_edges: 6, obstacle_size: 0.1}
 case:
   layout: {layers: [[struts]]}
   boundaries: {left: periodic, bottom: periodic, back: periodic}

@@ -18,7 +18,7 @@ from crom_cli.errors import InputError
 from crom_cli.runtime.atomic_files import atomic_file
 from crom_cli.runtime.checksums import block_rows, block_sums, checksums
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SUMS, _IDENTITY = "crc32", "identity"
 _BEST_COMPRESSION = 1100  # deflate reaches 1032

@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 FULL_ORDER_TOLERANCE = 1e-9
 # In three dimensions the iterative solver is the faster beyond both: in all, and in a plane through the array's middle.
 _MANY_UNKNOWNS, _LARGE_CUT = 50_000, 2300
+_MUCH_MEMORY = 5e9
 
 
 def full_order_unknowns(grid: Grid, spaces: Sequence[TaylorHood]) -> int:
@@ -34,7 +35,8 @@ def full_order_unknowns(grid: Grid, spaces: Sequence[TaylorHood]) -> int:
 
 def first_inversion(spread: Spread, unknowns: int, wanted: LinearSolver) -> Inversion:
     cut = math.prod(spread.lengths[:-1]) * (unknowns / spread.cells) ** (2 / 3)
-    is_dear = spread.dimension == 3 and unknowns > _MANY_UNKNOWNS and cut > _LARGE_CUT
+    is_large = full_order_size(spread, unknowns, Inversion.EXACT).bytes > _MUCH_MEMORY
+    is_dear = spread.dimension == 3 and (is_large or (unknowns > _MANY_UNKNOWNS and cut > _LARGE_CUT))
     return Inversion.KRYLOV if wanted == "iterative" or (is_dear and wanted != "direct") else Inversion.EXACT
 
 

@@ -83,7 +83,7 @@ def full_order_size(spread: Spread, unknowns: int, inversion: Inversion) -> Solv
     if spread.dimension == 2:
         return SolveSize(28 * unknowns, unknowns * (1500 + 100 * math.log2(max(unknowns, 2))))
     factor = 170 * spread.depth * (unknowns / spread.cells) ** (1 / 3)
-    return SolveSize(100 * unknowns, unknowns * (7000 + factor if inversion is Inversion.EXACT else 5000 + factor / 8))
+    return SolveSize(100 * unknowns, unknowns * (7000 + factor / (1 if inversion is Inversion.EXACT else 8)))
 
 
 def correction_bytes(problem: Problem, sizes: Sequence[int]) -> float:

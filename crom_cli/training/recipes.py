@@ -93,7 +93,7 @@ def learned_recipes(plan: Plan, snapshots: dict[str, Snapshots], settings: Basis
             normalize=False,
             weights=weights,
             is_typical=importance >= min(_RANDOM_IMPORTANCE, importance.max()),
-            least_spread=_LEAST_LEARNED_SPREAD,
+            least_spread=max(_LEAST_LEARNED_SPREAD, learned.fineness.resolution / 2),
             reserve=0,
             species_count=partial(
                 _species_count,

@@ -16,18 +16,22 @@ def test_files_of_every_format_version_still_work(scratch, stored):
     shutil.copytree(stored, scratch, dirs_exist_ok=True)
     expected = json.loads(Path("expected.json").read_text())
     kinds = {report("info", path)["kind"] for path in Path().rglob("*.h5")}
-    assert kinds == {"components", "plan", "chunk", "snapshots", "basis", "rom", "prediction", "solution", "reference"}
+    axes, fields = ("xyz", "uvwp") if "z" in expected["solution"]["probes"][0] else ("xy", "uvp")
+    of_studies = {"reference"} if axes == "xy" else set()
+    assert kinds == {"components", "plan", "chunk", "snapshots", "basis", "rom", "prediction", "solution", *of_studies}
     for kind, answers in expected.items():
         prediction = api.load_prediction(f"{kind}.h5")
         assert prediction.report["force"] == answers["force"]
-        assert relative(prediction.at(probe_values(answers, "xy")), probe_values(answers)) < 1e-6
+        assert relative(prediction.at(probe_values(answers, axes)), probe_values(answers, fields)) < 1e-6
         for name, values in species_values(answers).items():
-            assert relative(prediction.species_at(probe_values(answers, "xy"))[name], values) < 1e-6
+            assert relative(prediction.species_at(probe_values(answers, axes))[name], values) < 1e-6
     for remove in ("prediction.h5", "rom.h5", "basis.h5"):
         Path(remove).unlink()
         done = crom("run", "model.yaml", "--workdir", ".", "--json")
         assert "to solve" not in done.stderr
-        assert relative(probe_values(json.loads(done.stdout)), probe_values(expected["prediction"])) < 1e-3
+        assert (
+            relative(probe_values(json.loads(done.stdout), fields), probe_values(expected["prediction"], fields)) < 1e-3
+        )
         for name, values in species_values(expected["prediction"]).items():
             assert relative(species_values(json.loads(done.stdout))[name], values) < 1e-3
         if remove == "rom.h5":
