@@ -5,6 +5,8 @@ from typing import Any
 
 # Zick and Homsy (1982), by solid fraction: the drag on a sphere of a simple cubic array, over Stokes's on a lone one.
 ZICK_AND_HOMSY = {0.027: 2.008, 0.064: 2.810, 0.125: 4.292, 0.216: 7.442, 0.343: 15.4, 0.45: 28.1, math.pi / 6: 42.1}
+# Sangani and Acrivos (1982), likewise: the pitch squared over the permeability, across a square array of cylinders.
+SANGANI_AND_ACRIVOS = {0.1: 24.83, 0.3: 102.90, 0.6: 1763, 0.7: 13520}
 
 
 def sphere_array(solid_fraction: float, drag: float) -> tuple[dict[str, Any], float]:

@@ -1,6 +1,7 @@
 """Three dimensions: the full-order model against outside answers, and a reduced model's error, speed and growth."""
 
 import json
+import math
 import sys
 import tempfile
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 import click
 import yaml
 
-from benchmarks.known_flows import ZICK_AND_HOMSY, duct_flow_rate, sphere_array
+from benchmarks.known_flows import SANGANI_AND_ACRIVOS, ZICK_AND_HOMSY, duct_flow_rate, sphere_array
 from benchmarks.measuring import CASES, ROOT, Measured, conclude, measure, probe_values, relative_gap, table
 from benchmarks.scaling import HEADER, figures, fit_and_draw
 from benchmarks.versions import Version
@@ -61,6 +62,9 @@ def answers() -> None:
             _solved(model).report["permeability"] / permeability - 1,
             0.01,
         )
+    for fraction, drag in SANGANI_AND_ACRIVOS.items():
+        fibres = {"components": {"ball": {"shape": "cylinder", "radius": math.sqrt(fraction / math.pi)}}}
+        gaps[f"fibres at {fraction}, permeability"] = _solved(model | fibres).report["permeability"] * drag - 1, 0.01
     case = {"layout": {"layers": [["open"]]}, "boundaries": {"back": "periodic"}, "body_force": [0, 0, 1]}
     duct = _solved({"dimensions": 3, "viscosity": 1, "components": {"open": {}}, "case": case})
     gaps["square duct, flow rate"] = duct.report["sides"]["front"]["flow_rate"] / duct_flow_rate(1) - 1, 0.01

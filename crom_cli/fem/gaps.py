@@ -19,7 +19,7 @@ class Gap(NamedTuple):
 
 def coarsest_gap(mesh: Simplices) -> Gap | None:
     """Between two walls, or a wall and a side of the cell. A wedge's tip is no gap, as nothing flows through it."""
-    if mesh.dimension != 2:  # in space the flow goes around a narrow gap, and `mesh_error` must tell
+    if mesh.dimension != 2:  # in space every mesh is crom's own, and is fitted to its gaps
         return None
     corners = mesh.corners
     lengths = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=-1)  # by facet

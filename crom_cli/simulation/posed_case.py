@@ -52,7 +52,9 @@ def pose(case: CaseFile, model: ModelSettings, spaces: Sequence[TaylorHood], not
         )
     if reason := why_at_rest(problem):
         problem = replace(problem, is_at_rest=True)
-        closed = f"; gaps under {NARROWEST_GAP:g} cell widths count as closed" * ("path" in reason)
+        closed = f"; gaps under {NARROWEST_GAP:g} cell widths count as closed" * (
+            "path" in reason and model.dimensions == 2
+        )
         warnings.append(f"{reason}, so nothing flows{closed}")
     seconds = time.perf_counter() - start
     warnings += [

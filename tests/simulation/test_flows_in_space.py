@@ -20,6 +20,13 @@ def test_the_permeability_of_a_dense_array_of_spheres(scratch):
     assert solved(model)["permeability"] == pytest.approx(permeability, rel=0.01)
 
 
+def test_the_mesh_follows_the_narrow_gaps_of_a_fibre_bed(scratch):
+    """At a solid fraction of 0.7, against Sangani and Acrivos."""
+    model = sphere_array(0.45, 1)[0] | {"cell_size": [1, 1, 0.2]}
+    model["components"]["ball"] = {"shape": "cylinder", "radius": math.sqrt(0.7 / math.pi)}
+    assert solved(model)["permeability"] == pytest.approx(1 / 13520, rel=0.01)
+
+
 def test_a_square_duct_carries_its_series_solution(scratch):
     case = {"layout": {"layers": [["e"]], "repeat": [2, 2, 1]}, "boundaries": {"back": "periodic"}}
     answers = solved(EMPTY, **case, body_force=[0, 0, 1])

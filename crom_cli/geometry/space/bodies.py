@@ -1,5 +1,6 @@
 """The solids that an obstacle's settings describe, in cell widths."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -30,6 +31,11 @@ class Body:
         """Of the box around it: (3,)."""
         raise NotImplementedError
 
+    @property
+    def landmarks(self) -> tuple[Array, float]:
+        """Points (points, 3) and a radius, which only an equal body has too."""
+        raise NotImplementedError
+
     def add(self) -> list[Entity]:
         """To gmsh's model."""
         raise NotImplementedError
@@ -45,6 +51,10 @@ class Sphere(Body):
     @property
     def half_extent(self) -> Array:
         return np.full(3, self.radius)
+
+    @property
+    def landmarks(self) -> tuple[Array, float]:
+        return self.centre[None], self.radius
 
     def reaches_into(self, box: Box) -> bool:
         return bool(np.linalg.norm(self.centre - np.clip(self.centre, 0, box.size)) < self.radius - _REACH)
@@ -62,6 +72,10 @@ class Cylinder(Body):
     def half_extent(self) -> Array:
         return np.abs(self.half) + self.radius * np.sqrt(np.maximum(1 - self.half**2 / (self.half @ self.half), 0))
 
+    @property
+    def landmarks(self) -> tuple[Array, float]:
+        return self.centre + np.outer([-1, 1], self.half), self.radius
+
     def add(self) -> list[Entity]:
         return [(3, gmsh.model.occ.addCylinder(*(self.centre - self.half), *(2 * self.half), self.radius))]
 
@@ -78,9 +92,20 @@ class Block(Body):
     middle: Array = field(default_factory=lambda: np.zeros(3))  # in those
 
     @property
-    def half_extent(self) -> Array:
+    def _corners(self) -> Array:
+        """From its centre: (8, 3)."""
         cross = np.cross(np.eye(3), self.axis)
-        return np.abs(np.eye(3) + np.sin(self.angle) * cross + (1 - np.cos(self.angle)) * cross @ cross) @ self.size / 2
+        turn = np.eye(3) + np.sin(self.angle) * cross + (1 - np.cos(self.angle)) * cross @ cross
+        return np.asarray(np.array(list(product((-0.5, 0.5), repeat=3))) * self.size @ turn.T)
+
+    @property
+    def half_extent(self) -> Array:
+        return np.asarray(self._corners.max(axis=0))
+
+    @property
+    def landmarks(self) -> tuple[Array, float]:
+        """A file's solids are equal to none."""
+        return self.centre + self._corners, math.nan if self.file else 0.0
 
     def add(self) -> list[Entity]:
         occ = gmsh.model.occ
@@ -137,6 +162,10 @@ def _body(obstacle: Obstacle, box: Box, path_of: Callable[[str], Path]) -> Body:
         return Block(centre, np.array(obstacle.size), axis, np.radians(obstacle.rotate))
     path = path_of(obstacle.step or "")
     low, high = bounds_of(path)
+    if not (obstacle.radius or obstacle.scale) and (high - low).max() > 2 * max(box.size):
+        raise GeometryError(
+            f"{path} is {(high - low).max():.3g} mm long; give it a 'radius', or a 'scale' in cell widths a millimetre"
+        )
     scale = obstacle.radius / (high - low).max() * 2 if obstacle.radius else obstacle.scale or 1.0
     centre = scale * (low + high) / 2 if obstacle.keep_position else centre
     return Block(centre, scale * (high - low), axis, np.radians(obstacle.rotate), path, scale, (low + high) / 2)

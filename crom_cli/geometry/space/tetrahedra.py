@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import gmsh
 import numpy as np
@@ -17,6 +18,7 @@ from crom_cli.geometry.neighbour_search import search_tree
 from crom_cli.geometry.space.bodies import Body, Entity
 from crom_cli.geometry.space.contacts import bridges
 from crom_cli.geometry.space.mirrors import add_wedge, images, mirrors_of
+from crom_cli.geometry.space.narrows import Narrows, narrows_of
 from crom_cli.geometry.space.side_lattice import mesh_with_lattices
 from crom_cli.topology import Box, Side, simplex_edges
 
@@ -28,31 +30,50 @@ _ON_PLANE = 1e-6
 _DISTORTED = 0.15  # a curved element's least Jacobian, over that of its chords
 _SLIVER = 1e-3  # a volume, over that of a regular tetrahedron with its longest edge
 _PORE = 1e-6  # the volume of fluid that is taken as solid
-_REMEDY = "solids should overlap, or stand apart from each other and from the sides, by 0.02 or more"
+_REMEDY = (
+    "move or resize the solids by about 0.02, so that no surface just touches another, a side or an edge of the cell; "
+    "or lower obstacle_size"
+)
+_PASSES = 3
+
+
+class _Sizes(NamedTuple):
+    side_edges: int
+    at_walls: float
+    narrows: Narrows
+
+    def suit_a_lattice(self, side: Side, box: Box) -> bool:
+        return self.narrows.size_on(side, box) > 0.6 / self.side_edges
 
 
 def tetrahedra_around(bodies: Sequence[Body], side_edges: int, obstacle_size: float, box: Box) -> CellMesh:
     """The CAD kernel may fail where a mirror holds an edge of the solids. Fewer mirrors are then tried."""
     check_simplex_count(5 * side_edges**3 * box.volume, 3, "these sizes give over", COARSER)
     bodies, failure = [*bodies, *bridges(bodies, box)], None
-    with gmsh_session():
-        solids = [solid for body in bodies for solid in body.add()]
-        gmsh.model.occ.synchronize()
-        every = mirrors_of(solids, box)
+    every = mirrors_of(bodies, box)
     choices = {len(normals): normals for normals in (every, [item for item in every if item.max() > 0.99], [])}
     for normals in choices.values():
         try:
-            with gmsh_session():
-                points, simplices = _filled_wedge(bodies, normals, side_edges, obstacle_size, box)
-            return _sound(_unfolded(points, simplices[:, _FROM_GMSH], images(normals), box))
+            return _sound(_refined(bodies, normals, _Sizes(side_edges, obstacle_size, Narrows()), box))
         except GmshError as error:
             log.debug("with %d mirrors, %s", len(normals), failure := error)
     raise GeometryError(f"{failure}; {_REMEDY}")
 
 
-def _filled_wedge(
-    bodies: Sequence[Body], normals: Sequence[Array], side_edges: int, obstacle_size: float, box: Box
-) -> tuple[Array, Array]:
+def _refined(bodies: Sequence[Body], normals: Sequence[Array], sizes: _Sizes, box: Box) -> CellMesh:
+    """Each mesh shows the narrows better than the one before."""
+    for _ in range(_PASSES):
+        with gmsh_session():
+            points, simplices = _filled_wedge(bodies, normals, sizes, box)
+        mesh = _unfolded(points, simplices[:, _FROM_GMSH], images(normals), box)
+        narrows, is_too_coarse = narrows_of(mesh, sizes.at_walls)
+        if not is_too_coarse:
+            break
+        sizes = sizes._replace(narrows=narrows)
+    return mesh
+
+
+def _filled_wedge(bodies: Sequence[Body], normals: Sequence[Array], sizes: _Sizes, box: Box) -> tuple[Array, Array]:
     occ, model, copies = gmsh.model.occ, gmsh.model, len(images(normals))
     fluid = add_wedge(normals, box)
     for body in bodies:
@@ -65,16 +86,19 @@ def _filled_wedge(
         )
     planes = [(side.normal, box.centre[side.axis]) for side in box.sides] + [(normal, 0.0) for normal in normals]
     walls = [face for face in model.getEntities(2) if not any(_lies_in(face, *plane, box) for plane in planes)]
+    if bodies and not walls:
+        raise GeometryError("the solids miss the cell, and cut nothing from it; lengths are in cell widths")
     area = copies * sum(occ.getMass(*face) for face in walls)
-    check_simplex_count(7 * area / obstacle_size**2, 3, "these sizes give over", COARSER)
-    _set_sizes(walls, 1 / side_edges, obstacle_size)
-    mesh_with_lattices(_whole_sides(walls, box), normals, side_edges, box)
+    check_simplex_count(7 * area / sizes.at_walls**2, 3, "these sizes give over", COARSER)
+    _set_sizes(walls, sizes)
+    plain = {face: side for face, side in _whole_sides(walls, box).items() if sizes.suit_a_lattice(side, box)}
+    mesh_with_lattices(plain, normals, sizes.side_edges, box)
     model.mesh.generate(3)
     model.mesh.setOrder(2)
     points, simplices = current_mesh(3)
     volume = np.abs(np.linalg.det(points[simplices[:, 1:4]] - points[simplices[:, :1]])).sum() / 6
     exact = sum(occ.getMass(*item) for item in model.getEntities(3))
-    if abs(volume - exact) > area / copies * obstacle_size / 4 + 1e-9:
+    if abs(volume - exact) > area / copies * sizes.at_walls / 4 + 1e-9:
         raise GmshError("gmsh left a part of the fluid with no elements")
     return points, simplices
 
@@ -101,17 +125,19 @@ def _whole_sides(walls: list[Entity], box: Box) -> dict[Entity, Side]:
     return found
 
 
-def _set_sizes(walls: list[Entity], side_size: float, wall_size: float) -> None:
-    model = gmsh.model
+def _set_sizes(walls: list[Entity], sizes: _Sizes) -> None:
+    model, side_size, wall_size = gmsh.model, 1 / sizes.side_edges, sizes.at_walls
     curves = model.getBoundary(walls, combined=False, oriented=False)
     on_walls = {*walls, *curves}
     model.mesh.setSize(model.getEntities(0), side_size * (1 + 1e-6))
     model.mesh.setSize(model.getBoundary(curves, combined=False, oriented=False), min(wall_size, side_size))
     model.mesh.setSizeCallback(
-        lambda dimension, tag, x, y, z, size: min(size, wall_size) if (dimension, tag) in on_walls else size
+        lambda dimension, tag, x, y, z, size: min(
+            size, wall_size if (dimension, tag) in on_walls else size, sizes.narrows.size_at((x, y, z))
+        )
     )
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _EDGES_PER_TURN)
-    gmsh.option.setNumber("Mesh.MeshSizeMin", wall_size / 8)
+    gmsh.option.setNumber("Mesh.MeshSizeMin", min(wall_size / 8, sizes.narrows.sizes.min(initial=1)))
     gmsh.option.setNumber("Mesh.OptimizeThreshold", 0.4)
 
 
@@ -139,7 +165,9 @@ def _sound(mesh: CellMesh) -> CellMesh:
     )
     if (is_flat := volumes * math.sqrt(2) < _SLIVER * longest**3).any():
         raise GmshError(
-            "the fluid is too thin to mesh near ({:.3f}, {:.3f}, {:.3f})".format(*corners[is_flat][0].mean(axis=0))
+            "a gap or a solid is too thin to mesh near ({:.3f}, {:.3f}, {:.3f})".format(
+                *corners[is_flat][0].mean(axis=0)
+            )
         )
     while (is_poor := _distortion(corners, bends * kept[edges, None]) < _DISTORTED).any():
         poor = edges[is_poor]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from crom_cli.config.document import Document
 from crom_cli.config.load import load_model
@@ -64,6 +65,15 @@ SOLIDS = {
         math.pi * 0.0225,
     ),
     "a corner alone": ({"shape": "box", "size": [10, 10, 10], "center": [-4.7, -4.8, 5.9]}, 0.006),
+    "half buried": (
+        {
+            "obstacles": [
+                {"shape": "sphere", "radius": 0.35},
+                {"shape": "sphere", "radius": 0.2, "center": [0.7, 0.5, 0.5]},
+            ]
+        },
+        0.1822,
+    ),
     "turned box": ({"shape": "box", "size": [0.5, 0.3, 0.2], "axis": [1, 2, 3], "rotate": 25}, 0.03),
 }
 
@@ -75,6 +85,8 @@ def test_a_mesh_leaves_out_the_volume_of_its_solids(name):
 
 def test_a_step_file_is_placed_like_a_drawing(scratch):
     step_ring("ring.step")  # of radii 3 and 1, around (5, 5, 5)
+    with pytest.raises(InputError, match="is 8 mm long; give it a 'radius'"):
+        mesh({"step": "ring.step"})
     for placing in ({"radius": 0.4}, {"scale": 0.1, "keep_position": True}):
         cell = mesh({"step": "ring.step", **placing})
         assert solid_volume(cell) == pytest.approx(2 * math.pi**2 * 0.3 * 0.1**2, rel=0.015)
@@ -86,6 +98,15 @@ def test_a_damaged_step_file_is_refused_although_it_crashes_the_reader(scratch):
     Path("ring.step").write_text("\n".join(line for line in lines if "VERTEX_POINT" not in line))
     with pytest.raises(InputError, match=r"ring.step (is damaged|has 0 solids)"):
         mesh({"step": "ring.step"})
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_turned_box_is_mirrored_only_where_it_is_symmetric(seed):
+    axis, angle = np.eye(3)[seed % 3], np.random.default_rng(seed).uniform(5, 40)
+    cell = mesh({"shape": "box", "size": [0.6, 0.3, 0.2], "axis": axis.tolist(), "rotate": angle})
+    corner = Rotation.from_rotvec(angle * axis, degrees=True).apply([0.3, 0.15, 0.1]) + 0.5
+    assert np.linalg.norm(cell.vertices - corner, axis=1).min() < 1e-9
+    assert solid_volume(cell) == pytest.approx(0.036)
 
 
 def test_sides_that_no_solid_crosses_have_one_mesh():
@@ -107,6 +128,7 @@ def test_sides_that_no_solid_crosses_have_one_mesh():
         ({"shape": "strut", "points": [[0, 0, 0], [0, 0, 0]], "radius": 0.1}, {}, "two different points"),
         ({"shape": "cylinder", "axis": [0, 0, 0]}, {}, "axis: is zero"),
         ({"step": "model.step"}, {}, "not a STEP file"),
+        ({"shape": "strut", "points": [[0.8, -0.5, 0], [1.5, 0.2, 0]], "radius": 0.1}, {}, "miss the cell"),
         ({"mesh": "cell.msh"}, {}, "give the solid as a 'step' file"),
         ({"shape": "sphere"}, {"mesh": {"obstacle_size": 0.005}}, "past the limit of 60000"),
         ({}, {"depth": 0.1}, "in three dimensions they are walls"),
