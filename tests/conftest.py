@@ -1,3 +1,4 @@
+import compileall
 import os
 import shutil
 
@@ -7,21 +8,45 @@ import pytest
 from hypothesis import settings
 
 from crom_cli.inputs import resolve_built, resolve_model
+from crom_cli.runtime.locks import locked
 from crom_cli.solvers.ranks import start_firedrake
 from crom_cli.stages.run import run
-from tests.helpers import DEVICE_MODEL, REACTING_MODEL, TINY_MODEL, write_yaml
+from tests.helpers import DEVICE_MODEL, REACTING_MODEL, ROOT, TINY_MODEL, write_yaml
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 start_firedrake()
+compileall.compile_dir(ROOT / "crom_cli", quiet=1)  # or, where bytecode is not written, every command compiles anew
+
+SLOWEST = (
+    "test_sample",
+    "test_learn",
+    "test_reduced_species",
+    "test_promises",
+    "test_reduced_devices",
+    "test_experiments",
+)
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that the two processes end together."""
+    items.sort(key=lambda item: item.path.stem not in SLOWEST)
+
+
+def trained_once(factory, name, model, file="model.yaml", workdir="."):
+    """For all the processes of a run."""
+    base = factory.getbasetemp()
+    (folder := (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name).mkdir(exist_ok=True)
+    with locked(folder.parent, f".{name}"):
+        if not (folder / file).exists():
+            run(resolve_model(write_yaml(folder / file, model), workdir=folder / workdir).workspace)
+    return folder
 
 
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory):
     """A folder with tiny.yaml and all its artifacts. Tests must not change it."""
-    folder = tmp_path_factory.mktemp("trained")
-    run(resolve_model(write_yaml(folder / "tiny.yaml", TINY_MODEL), workdir=folder / "runs/tiny").workspace)
-    return folder
+    return trained_once(tmp_path_factory, "trained", TINY_MODEL, "tiny.yaml", "runs/tiny")
 
 
 @pytest.fixture(scope="session")
@@ -32,17 +57,13 @@ def built(trained):
 @pytest.fixture(scope="session")
 def device(tmp_path_factory):
     """A work folder with model.yaml and all its artifacts. Tests must not change it."""
-    folder = tmp_path_factory.mktemp("device")
-    run(resolve_model(write_yaml(folder / "model.yaml", DEVICE_MODEL), workdir=folder).workspace)
-    return folder
+    return trained_once(tmp_path_factory, "device", DEVICE_MODEL)
 
 
 @pytest.fixture(scope="session")
 def reacting(tmp_path_factory):
     """A work folder with model.yaml and all its artifacts. Tests must not change it."""
-    folder = tmp_path_factory.mktemp("reacting")
-    run(resolve_model(write_yaml(folder / "model.yaml", REACTING_MODEL), workdir=folder).workspace)
-    return folder
+    return trained_once(tmp_path_factory, "reacting", REACTING_MODEL)
 
 
 @pytest.fixture

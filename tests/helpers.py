@@ -171,6 +171,11 @@ def shell(*arguments, **options):
     )
 
 
+def shorten_lessons(monkeypatch):
+    monkeypatch.setattr("crom_cli.learning.syllabus._CELLS", {2: (45, 0)})
+    monkeypatch.setattr("crom_cli.learning.examination._NEARBY_CELLS", {2: (0, 40)})
+
+
 def probe_values(answers, keys="uvp"):
     return np.array([[probe[key] for key in keys] for probe in answers["probes"]])
 

@@ -191,7 +191,8 @@ def coverage_of(model: BuiltModel, solution: Solution, untrained: list[str]) -> 
             f"{grid.describe(int(np.argmax(scores)))}; check the error with --estimate, "
             "and if it is too large, learn this case with 'crom run --learn'"
         )
-    if (missed := max(map(model.missed_shares.__getitem__, grid.groups))) > _POOR_BASIS:
+    missed = max(model.missed_shares[index] for index in grid.groups)
+    if missed > _POOR_BASIS and not model.rom.record.learned:  # whose error has been examined
         warnings.append(
             f"a basis misses {missed:.0%} of its own samples' velocities, so the error may be as large; "
             "check it with --estimate, and raise basis.velocity"

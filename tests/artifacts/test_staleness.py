@@ -41,4 +41,4 @@ def test_a_stale_artifact_is_named_with_the_setting(workspace, command, setting,
 def test_a_basis_has_no_more_modes_than_snapshots_and_images(workspace):
     train = ("train", "tiny.yaml", "--set", "basis.velocity=290", "--set")
     assert "more modes (290) than 'circle' has snapshots (" in refusal(*train, "basis.symmetry=false")
-    assert "than 'circle' has snapshots and images (" in refusal(*train, "sampling.samples=4")
+    assert "can have snapshots and images (192)" in refusal("run", *train[1:], "sampling.samples=4")

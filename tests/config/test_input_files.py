@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from crom_cli.config.document import Document, parse_document, read_document
-from crom_cli.config.load import load_case, load_model
+from crom_cli.config.load import load_model
 from crom_cli.errors import InputError
 from crom_cli.geometry.layout import layout_of
 from tests.helpers import ROOT, case_of, crom, refusal, report, write_yaml
@@ -138,7 +138,7 @@ def test_random_layouts_follow_their_weights():
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
 def test_shipped_configs_are_valid(path):
     model = load_model(path)
-    assert layout_of(load_case(model.document.section("case")), sorted(model.settings.components)).size > 1
+    assert layout_of(model.own_case(), model.names).ndim == model.settings.dimensions
 
 
 SECTIONS = ["viscosity", "components", "mesh", "sampling", "basis", "case"]

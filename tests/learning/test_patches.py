@@ -7,7 +7,7 @@ from hypothesis import given
 
 from crom_cli.geometry.graphs import connected_parts
 from crom_cli.geometry.grid import Grid
-from crom_cli.learning.patches import LARGEST_SOLVE, patches_by_need, rarity
+from crom_cli.learning.patches import patches_by_need, rarity
 from crom_cli.topology import SQUARE
 from tests.helpers import seeds
 
@@ -17,7 +17,7 @@ def test_a_patch_is_small_and_in_one_piece(seed):
     random = np.random.default_rng(seed)
     grid = Grid(random.choice([-1, 0, 1], random.integers(6, 12, 2), p=[0.2, 0.4, 0.4]), [], SQUARE)
     for cells in islice(patches_by_need(grid, rarity(grid), random), 5):
-        assert 0 < len(cells) <= LARGEST_SOLVE
+        assert 0 < len(cells) <= 16
         assert (np.diff(cells) > 0).all()
         rows, sides = np.nonzero(np.isin(grid.neighbour[cells], cells))
         assert not connected_parts(len(cells), rows, np.searchsorted(cells, grid.neighbour[cells[rows], sides])).any()

@@ -26,6 +26,7 @@ from tests.helpers import (
     report,
     rows_of,
     shell,
+    shorten_lessons,
     species_values,
     write_yaml,
 )
@@ -201,7 +202,8 @@ def test_failed_species_keep_the_flow_in_python_and_in_a_table(reacting, scratch
     assert 0 < float(good["species.a.conversion"]) < 1
 
 
-def test_learning_brings_each_species_within_the_tolerance(scratch):
+def test_learning_brings_each_species_within_the_tolerance(scratch, monkeypatch):
+    shorten_lessons(monkeypatch)
     model = {key: REACTING_MODEL[key] for key in ("species", "parameters", "reactions", "mesh")} | {
         "components": {"open": {}, "post": {"shape": "circle"}},
         "case": deepcopy(CASE) | {"layout": {"rows": ["open post post open post open"] * 3}, "probes": []},
