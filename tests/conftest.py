@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from crom_cli.inputs import resolve_built, resolve_model
+from crom_cli.pictures import raster
 from crom_cli.runtime.locks import locked
 from crom_cli.solvers.ranks import start_firedrake
 from crom_cli.stages.run import run
@@ -16,6 +17,7 @@ from tests.helpers import DEVICE_MODEL, REACTING_MODEL, ROOT, TINY_MODEL, write_
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 start_firedrake()
+raster._MOST_PIXELS = 40  # along a cell; full pictures would take a tenth of the tests' time
 compileall.compile_dir(ROOT / "crom_cli", quiet=1)  # or, where bytecode is not written, every command compiles anew
 
 SLOWEST = (

@@ -210,7 +210,7 @@ class ModelSettings(Section):
         self.mesh.fill_in(side_edges=4, obstacle_size=0.15)
         self.sampling.fill_in(samples=24, array=(2, 2, 2))
         self.basis.fill_in(inner_product="energy", normalize=True, symmetry=True, reserve=0)
-        self.basis._usual = WantedSizes(velocity=190, pressure=66, supremizers=None, species=100)
+        self.basis._usual = WantedSizes(velocity=206, pressure=50, supremizers=None, species=100)
         self.solver.fill_in(face_modes=6, face_basis="learned")
         return self
 

@@ -8,9 +8,9 @@ from crom_cli.config.model import LinearSolver
 from crom_cli.geometry.grid import Grid
 from crom_cli.solvers.newton import Inversion
 
-_FEW_CELLS = 20  # up to here the direct solver is the faster
+_FEW_CELLS = {2: 20, 3: 8}  # by dimension: up to here the direct solver is the faster
 _SOME_CELLS = 2000
-_MANY_CELLS = {2: 10_000, 3: 300}  # by dimension: from here a direct Newton step takes longer than an iterated one
+_MANY_CELLS = {2: 10_000, 3: 300}  # from here a direct Newton step takes longer than an iterated one
 
 
 def response_strategy(grid: Grid) -> Strategy:
@@ -18,16 +18,30 @@ def response_strategy(grid: Grid) -> Strategy:
     return DIRECT if grid.size < _MANY_CELLS[grid.box.dimension] else replace(TWO_LEVEL, inversion=Inversion.REFINED)
 
 
+def _fastest(grid: Grid, is_guess: bool) -> Strategy:
+    """The two-level strategy for square or cubic cells."""
+    cells, found = grid.size, TWO_LEVEL
+    if is_guess and cells <= _SOME_CELLS:  # where setting up is most of its time
+        found = replace(found, sweeps=1, sharing=2.0)
+    if grid.box.dimension == 2:
+        return found
+    # A cell has so many modes that steps and Jacobians are dear, and a finer coarse problem pays while it is small.
+    found = replace(found, sharing=1.0)
+    if cells <= 100:
+        return replace(found, fineness=5) if is_guess else replace(found, fineness=9, sweeps=3)
+    return replace(found, fineness=5) if cells <= 1000 and not is_guess else found
+
+
 def strategies(wanted: LinearSolver, grid: Grid, is_guess: bool, fits: Callable[[Strategy], bool]) -> list[Strategy]:
     """In the order to try them. Only the first may not fit in the memory, which is then for the caller to refuse."""
     cells, aspect = grid.size, max(grid.box.size) / min(grid.box.size)
-    if wanted == "direct" or (wanted == "auto" and cells <= _FEW_CELLS):
+    if wanted == "direct" or (wanted == "auto" and cells <= _FEW_CELLS[grid.box.dimension]):
         return [DIRECT]
+    first = _fastest(grid, is_guess)
     # The long faces of a thin cell are strongly coupled, in more of their modes than sweeps can deal with.
-    oblong = replace(TWO_LEVEL, fineness=round(TWO_LEVEL.fineness * aspect))
-    first = oblong if fits(oblong) else TWO_LEVEL
-    if is_guess and cells <= _SOME_CELLS:  # where setting up is most of its time
-        first = replace(first, sweeps=1, sharing=2.0)
+    first = replace(first, fineness=max(first.fineness, round(TWO_LEVEL.fineness * aspect)))
+    if not fits(first):
+        first = replace(first, fineness=TWO_LEVEL.fineness)
     refined = replace(first, inversion=Inversion.REFINED)
     direct = [DIRECT] if wanted == "auto" and fits(DIRECT) else []
     if direct and cells < _MANY_CELLS[grid.box.dimension]:

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkPoints
-from vtkmodules.vtkCommonDataModel import vtkPolyData
+from vtkmodules.vtkCommonDataModel import vtkLagrangeTetra, vtkPolyData, vtkQuadraticTetra
 from vtkmodules.vtkFiltersCore import vtkProbeFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
+from crom_cli.output.paraview import _vtk_lattice
 from tests.helpers import crom, probe_values, report
 
 PROBES = np.array([[1.1, 0.9], [2.9, 2.2], [1.93, 1.31]])
@@ -37,3 +38,13 @@ def test_vtk_reads_the_probe_values_from_the_export(workspace, command):
         values, extent = probed_by_vtk("r.vtu", PROBES)
         np.testing.assert_allclose(values, probe_values(answers), atol=1e-5)
         np.testing.assert_allclose(extent[:4], bounds, atol=1e-9)
+
+
+@pytest.mark.parametrize("order", [2, 3])
+def test_a_tetrahedrons_nodes_are_in_vtks_order(order):
+    nodes = _vtk_lattice(3, order)
+    cell = vtkQuadraticTetra() if order == 2 else vtkLagrangeTetra()
+    cell.GetPointIds().SetNumberOfIds(len(nodes))
+    cell.GetPoints().SetNumberOfPoints(len(nodes))
+    cell.Initialize()
+    np.testing.assert_allclose(nodes / order, np.reshape(cell.GetParametricCoords(), (-1, 3)), atol=1e-12)

@@ -83,6 +83,20 @@ def test_an_extruded_device_with_periodic_ends_is_the_plane_one(scratch):
     assert math.hypot(*probe_values(space, "w").ravel()) < 2e-3
 
 
+def test_plug_flow_along_z_has_the_closed_form_of_a_first_order_reaction(scratch):
+    """c'' − c' − 2c = 0 from c(0) = 1 to c'(3) = 0, in a section of 2 by 1."""
+    chemistry = {"species": {"a": {"diffusivity": 1}}, "reactions": [{"rate": "2 * a", "change": {"a": -1}}]}
+    sides = dict.fromkeys(("left", "right", "bottom", "top"), "slip")
+    answers = solved(
+        EMPTY | chemistry,
+        layout={"layers": [["e e"]] * 3},
+        boundaries=sides | {"back": {"flow_rate": 2, "species": {"a": 1}}, "front": "outflow"},
+    )
+    outlet = 1.5 * math.exp(-3) / (1 + math.exp(-9) / 2)
+    assert answers["species"]["a"]["outlet_mean"] == pytest.approx(outlet, rel=0.002)
+    assert answers["ports"]["front"]["species_flux"]["a"] == pytest.approx(2 * outlet, rel=0.002)
+
+
 def test_a_solve_that_is_too_large_is_refused_with_its_size(scratch):
     case = {"layout": {"random": {"size": [100, 100, 100]}}, "inflow": {"velocity": [1, 0, 0]}}
     assert " GB of memory" in refusal("solve", write_yaml("m.yaml", EMPTY | {"case": case}))

@@ -116,8 +116,8 @@ def test_damped_steps_with_the_two_level_inverse_agree_too(built, housing, monke
 
 
 def test_the_choice_follows_the_size_and_the_memory():
-    def chosen(wanted, cells, finest, aspect=1):
-        grid = SimpleNamespace(size=cells, box=Box((1, aspect)))
+    def chosen(wanted, cells, finest, aspect=1, depth=()):
+        grid = SimpleNamespace(size=cells, box=Box((1, aspect, *depth)))
         found = solver_choice.strategies(wanted, grid, False, lambda item: item.fineness <= finest)
         return [(item.inversion.name, item.fineness) for item in found]
 
@@ -128,6 +128,9 @@ def test_the_choice_follows_the_size_and_the_memory():
     assert chosen("auto", 10**5, 2) == chosen("two-level", 9, direct[1]) == [("ROUGH", 2), ("REFINED", 2)]
     assert chosen("auto", 10**6, 0) == chosen("auto", 10**6, 0, aspect=8) == [("ROUGH", 2)]
     assert chosen("auto", 900, direct[1], aspect=8) == [("ROUGH", 16), direct]
+    in_space = [chosen("auto", cells, direct[1], depth=[1])[0] for cells in (8, 12, 500, 5000)]
+    assert in_space == [direct, ("ROUGH", 9), ("ROUGH", 5), ("ROUGH", 2)]
+    assert chosen("auto", 500, 2, depth=[1]) == [("ROUGH", 2), ("REFINED", 2)]
 
 
 def test_reports_say_what_was_used(workspace):
