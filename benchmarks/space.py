@@ -2,6 +2,7 @@
 
 import json
 import math
+import statistics
 import sys
 import tempfile
 from pathlib import Path
@@ -111,17 +112,22 @@ def speed(mesh: str, repeats: int) -> None:
             plain = measure(
                 sys.executable, "-m", "benchmarks", "plain-firedrake", _MODEL if mesh == "fine" else _PACKING, case
             )
-            seconds = sorted(_crom("predict", *_model(mesh), case).solve_seconds for _ in range(repeats))[repeats // 2]
+            pairs = [
+                [_crom("predict", *_model(mesh), case, "--advection", kind).solve_seconds for kind in ("tensor", "eqp")]
+                for _ in range(repeats)
+            ]
+            seconds, by_eqp = map(statistics.median, zip(*pairs, strict=True))
             checked = _crom("predict", *_model(mesh), case, "--compare", "--estimate").report
             errors, ratio = checked["error"], plain.solve_seconds / seconds
-            times = (plain.solve_seconds, checked["seconds"]["full_order"], seconds, ratio)
+            times = (plain.solve_seconds, checked["seconds"]["full_order"], seconds, by_eqp, ratio)
             shares = (
                 " / ".join(f"{share:.1%}" for share in item.values()) for item in (errors, checked["error_estimate"])
             )
             rows.append([name, f"{plain.report['unknowns']:,}", *(f"{time:.3g}" for time in times), *shares])
             targets[f"{name}: both errors under 3%"] = max(errors.values()) < 0.03
             targets[f"{name}: {ratio:.0f}× plain, over 500×"] = ratio > 500
-    print(table(["array", "unknowns", "plain, s", "full order, s", "reduced, s", "× plain", "error", "estimate"], rows))
+    solvers = ("plain, s", "full order, s", "reduced, s", "with EQP, s")
+    print(table(["array", "unknowns", *solvers, "× plain", "error", "estimate"], rows))
     conclude(targets)
 
 

@@ -8,7 +8,9 @@ import pytest
 from hypothesis import settings
 
 from crom_cli.inputs import resolve_built, resolve_model
+from crom_cli.physics import discretising
 from crom_cli.pictures import raster
+from crom_cli.runtime.allocation import tune_allocation
 from crom_cli.runtime.locks import locked
 from crom_cli.solvers.ranks import start_firedrake
 from crom_cli.stages.run import run
@@ -16,9 +18,26 @@ from tests.helpers import DEVICE_MODEL, REACTING_MODEL, ROOT, TINY_MODEL, write_
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+tune_allocation()
 start_firedrake()
 raster._MOST_PIXELS = 40  # along a cell; full pictures would take a tenth of the tests' time
 compileall.compile_dir(ROOT / "crom_cli", quiet=1)  # or, where bytecode is not written, every command compiles anew
+
+
+def assembling_once(assemble):
+    """Many tests have the same components, each in a folder of its own."""
+    known = {}
+
+    def discretisation_of(cell, *options):
+        key = cell.vertices.tobytes(), cell.simplices.tobytes(), cell.midpoints.tobytes(), cell.box, options
+        if key not in known:
+            known[key] = assemble(cell, *options)
+        return known[key]
+
+    return discretisation_of
+
+
+discretising.discretisation_of = assembling_once(discretising.discretisation_of)
 
 SLOWEST = (
     "test_sample",

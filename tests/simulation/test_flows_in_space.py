@@ -98,5 +98,5 @@ def test_plug_flow_along_z_has_the_closed_form_of_a_first_order_reaction(scratch
 
 
 def test_a_solve_that_is_too_large_is_refused_with_its_size(scratch):
-    case = {"layout": {"random": {"size": [100, 100, 100]}}, "inflow": {"velocity": [1, 0, 0]}}
+    case = {"layout": {"random": {"size": [40, 40, 40]}}, "inflow": {"velocity": [1, 0, 0]}}
     assert " GB of memory" in refusal("solve", write_yaml("m.yaml", EMPTY | {"case": case}))

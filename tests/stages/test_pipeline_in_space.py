@@ -104,7 +104,7 @@ def test_pictures_show_slices(space):
 
 
 def test_an_array_that_is_too_large_is_refused_with_its_size(space):
-    assert " GB of memory" in refusal("predict", "m.yaml", "--set", "layout.repeat=[30, 50, 100]")
+    assert " GB of memory" in refusal("predict", "m.yaml", "--set", "layout.repeat=[20, 30, 60]")
 
 
 def test_learning_solves_at_most_eight_cells_at_a_time(scratch, monkeypatch):
