@@ -14,10 +14,16 @@ from crom_cli.fem.simplices import Simplices
 from crom_cli.fem.space import Located
 
 _CURVED_REACH = 0.35  # how far outside its chords a curved simplex can reach, in barycentric terms
+_AT_ONCE = 8192  # points; in space each has dozens of candidates
 
 
 def locate(mesh: Simplices, points: Array) -> Located:
     """The simplex that holds each of the points (points, d), or that it is least outside of."""
+    if len(points) > _AT_ONCE:
+        parts = [locate(mesh, points[start : start + _AT_ONCE]) for start in range(0, len(points), _AT_ONCE)]
+        return Located(
+            *map(np.concatenate, zip(*((at.simplices, at.reference, at.outside) for at in parts), strict=True))
+        )
     bins = _BINS[mesh] = _BINS.get(mesh) or _Bins(mesh)
     which, simplices = bins.candidates(points)
     offsets = points.take(which, axis=0) - mesh.corners[:, 0].take(simplices, axis=0)
