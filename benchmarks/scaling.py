@@ -119,8 +119,6 @@ def fit_and_draw(runs: list[Measured], path: Path) -> dict[str, float]:
             print(f"{name}, {label}: exponent {fit[0]:.2f}")
             exponents[name] = max(exponents[name], fit[0])
         panel.set(xlabel="cells", ylabel=name)
-        if max(values) < 10 * min(values):  # or it might have a single tick
-            panel.yaxis.set_minor_formatter("{x:g}")
         panel.grid(alpha=0.3)
         panel.legend()
     save_figure(figure, path)

@@ -17,7 +17,7 @@ def summary(report: Report) -> str:
 
 def _lines(report: Report) -> Iterator[tuple[str, str]]:
     method = f"{report.coupling} coupling, {report.advection} advection" if report.coupling else "full order"
-    yield "solved", f"{report.cells:,} cells, {report.unknowns:,} unknowns ({method})"
+    yield "solved", f"{report.cells:,} cell{'s' * (report.cells != 1)}, {report.unknowns:,} unknowns ({method})"
     solve, total = (duration(seconds or 0, precise=True) for seconds in (report.seconds.solve, report.seconds.total))
     solver = f" by the {report.linear_solver} solver" * bool(report.linear_solver)
     species = f" and {report.species_newton_iterations} for the species" * bool(report.species)
