@@ -145,6 +145,9 @@ if [ $install_crom = yes ]; then
         say "installing crom and its test tools (about 1 minute)"
         pip_install --requirement "$root/requirements-dev.lock"
         PYTHONWARNINGS=ignore pip_install --no-build-isolation --editable "$root"
+        say "compiling the finite element forms (about 1 minute)"
+        printf '2\n3\n' | xargs -n 1 -P 2 "$venv/bin/python" -m crom_cli.physics.precompiling >&2 ||
+            say "that failed; 'crom doctor' will say why"
         echo "$wanted" >"$venv/.crom-package"
     fi
     # pip does this for an ordinary install. Where Python may not write bytecode, every command would compile it again.

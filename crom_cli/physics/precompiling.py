@@ -1,0 +1,23 @@
+"""Have Firedrake compile and cache the usual forms, which the first command to need each waits half a minute for.
+
+Run as a module, with the dimension as its argument.
+"""
+
+import sys
+
+from crom_cli.geometry.meshing import generate_mesh
+from crom_cli.geometry.space.tetrahedra import tetrahedra_around
+from crom_cli.physics.discretising import discretisation_of
+from crom_cli.topology import Box
+
+_ORDERS = {2: (2, 3), 3: (2,)}  # by dimension: the default, and in a plane that of the mesh's error
+
+
+def precompile(dimension: int) -> None:
+    cell = generate_mesh([], 2, 0.5) if dimension == 2 else tetrahedra_around([], 2, 0.5, Box.unit(3))
+    for order in _ORDERS[dimension]:
+        discretisation_of(cell, order, with_transport=True)
+
+
+if __name__ == "__main__":
+    precompile(int(sys.argv[1]))
