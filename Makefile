@@ -12,7 +12,7 @@ setup: ## system packages, PETSc with MUMPS, Firedrake and crom, in .venv
 	@scripts/setup.sh
 
 test: setup
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 fuzz: setup ## damaged copies of every kind of input file; SEED picks others
 	$(BIN)/python -m tests.fuzzing runs/fuzz $(or $(SEED),0) 3000

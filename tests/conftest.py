@@ -9,7 +9,7 @@ from hypothesis import settings
 
 from crom_cli.inputs import resolve_built, resolve_model
 from crom_cli.physics import discretising
-from crom_cli.pictures import raster
+from crom_cli.pictures import raster, style
 from crom_cli.runtime.allocation import tune_allocation
 from crom_cli.runtime.locks import locked
 from crom_cli.solvers.ranks import start_firedrake
@@ -20,7 +20,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 tune_allocation()
 start_firedrake()
-raster._MOST_PIXELS = 40  # along a cell; full pictures would take a tenth of the tests' time
+raster._MOST_PIXELS, style._DPI = 40, 50  # full pictures would take a tenth of the tests' time
 compileall.compile_dir(ROOT / "crom_cli", quiet=1)  # or, where bytecode is not written, every command compiles anew
 
 
@@ -50,7 +50,7 @@ SLOWEST = (
 
 
 def pytest_collection_modifyitems(items):
-    """The slowest files go first, so that the two processes end together."""
+    """The slowest files go first, so that the processes end together."""
     items.sort(key=lambda item: item.path.stem not in SLOWEST)
 
 

@@ -13,6 +13,7 @@ from crom_cli.pictures.raster import ERROR_RAMP, PRESSURE_RAMP, SOLID_COLOUR, SP
 from crom_cli.runtime.atomic_files import atomic_file
 
 _FORMATS = ("png", "pdf", "svg", "jpg")
+_DPI = 130
 
 
 def _colormap(name: str, ramp: tuple[str, ...]) -> Colormap:
@@ -51,10 +52,10 @@ def _plain_log_ticks(figure: Figure) -> None:
                 axis.set_minor_formatter(NullFormatter())
 
 
-def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:
+def save_figure(figure: Figure, path: Path) -> None:
     kind = path.suffix.lower().lstrip(".")
     if kind not in _FORMATS:
         raise InputError(f"{path}: a picture's name must end in one of: {', '.join(_FORMATS)}")
     _plain_log_ticks(figure)
     with atomic_file(path) as file:
-        figure.savefig(file, format=kind, dpi=dpi, bbox_inches="tight")
+        figure.savefig(file, format=kind, dpi=_DPI, bbox_inches="tight")
