@@ -2,7 +2,7 @@
 
 from crom_cli.assembly.condensed import CondensedSystem
 from crom_cli.assembly.solution import Share, Solution, States
-from crom_cli.solvers.newton import Effort, Inversion, Newton
+from crom_cli.solvers.newton import Effort, Inversion, iterated
 
 
 class ReducedResponse:
@@ -21,7 +21,7 @@ class ReducedResponse:
         system.set_sources(sources)
         inverse = self._inverse
         if system.inversion is not Inversion.EXACT:
-            inverse = Newton(system, 0.0, 0, Effort()).iterated(inverse, self._state, self._strength)
+            inverse = iterated(system, inverse, self._state, self._strength, Effort())
         step = inverse(self._residual - system.residual(self._state, self._strength))
         changed = system.solution(self._state + step).whole().states
         return {index: changed[index] - states for index, states in self._states.items()}

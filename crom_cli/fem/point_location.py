@@ -12,6 +12,7 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.fem.simplices import Simplices
 from crom_cli.fem.space import Located
+from crom_cli.geometry.grid import batches
 
 _CURVED_REACH = 0.35  # how far outside its chords a curved simplex can reach, in barycentric terms
 _AT_ONCE = 8192  # points; in space each has dozens of candidates
@@ -20,7 +21,7 @@ _AT_ONCE = 8192  # points; in space each has dozens of candidates
 def locate(mesh: Simplices, points: Array) -> Located:
     """The simplex that holds each of the points (points, d), or that it is least outside of."""
     if len(points) > _AT_ONCE:
-        parts = [locate(mesh, points[start : start + _AT_ONCE]) for start in range(0, len(points), _AT_ONCE)]
+        parts = [locate(mesh, part) for part in batches(points, _AT_ONCE)]
         return Located(
             *map(np.concatenate, zip(*((at.simplices, at.reference, at.outside) for at in parts), strict=True))
         )

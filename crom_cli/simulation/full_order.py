@@ -10,11 +10,16 @@ from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.solution import Solution, States
 from crom_cli.assembly.steady import steady_flow
 from crom_cli.config.model import LinearSolver, SolverSettings
-from crom_cli.geometry.grid import Grid
 from crom_cli.physics.flow.component import Component
 from crom_cli.physics.flow.taylor_hood import TaylorHood
 from crom_cli.simulation.attempts import Cost
-from crom_cli.simulation.memory_estimates import SolveSize, Spread, full_order_size, full_order_species_size
+from crom_cli.simulation.memory_estimates import (
+    SolveSize,
+    Spread,
+    full_order_size,
+    full_order_species_size,
+    full_order_unknowns,
+)
 from crom_cli.solvers.newton import Inversion, StalledError
 from crom_cli.solvers.ranks import Ranks
 
@@ -27,10 +32,6 @@ FULL_ORDER_TOLERANCE = 1e-9
 # In three dimensions the iterative solver is the faster beyond both: in all, and in a plane through the array's middle.
 _MANY_UNKNOWNS, _LARGE_CUT = 50_000, 2300
 _MUCH_MEMORY = 5e9
-
-
-def full_order_unknowns(grid: Grid, spaces: Sequence[TaylorHood]) -> int:
-    return sum(len(cells) * spaces[index].unknowns.size for index, cells in grid.groups.items())
 
 
 def first_inversion(spread: Spread, unknowns: int, wanted: LinearSolver) -> Inversion:

@@ -8,11 +8,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from crom_cli.assembly.problem import Problem
 from crom_cli.assembly.strategies import Strategy
 from crom_cli.geometry.grid import Grid
+from crom_cli.physics.flow.taylor_hood import TaylorHood
 from crom_cli.runtime.memory import check_memory, has_room_for
 from crom_cli.solvers.failures import LARGEST_INDEX, check_indices
 from crom_cli.solvers.newton import Inversion
@@ -79,6 +78,10 @@ class Spread(NamedTuple):
         return 15.5 * math.log2(self.lengths[0] + 1) if self.dimension == 2 else 45 * self.depth
 
 
+def full_order_unknowns(grid: Grid, spaces: Sequence[TaylorHood]) -> int:
+    return sum(len(cells) * spaces[index].unknowns.size for index, cells in grid.groups.items())
+
+
 def full_order_size(spread: Spread, unknowns: int, inversion: Inversion) -> SolveSize:
     if spread.dimension == 2:
         return SolveSize(28 * unknowns, unknowns * (1500 + 100 * math.log2(max(unknowns, 2))))
@@ -86,23 +89,20 @@ def full_order_size(spread: Spread, unknowns: int, inversion: Inversion) -> Solv
     return SolveSize(100 * unknowns, unknowns * (7000 + factor / (1 if inversion is Inversion.EXACT else 8)))
 
 
-def correction_bytes(problem: Problem, sizes: Sequence[int]) -> float:
-    """What the sweeps of an error estimate hold: a dozen states in single precision, and some cells' factors.
-
-    `sizes` are the components' unknowns.
-    """
-    grid = problem.grid
-    unknowns = int(np.take(sizes, grid.component).sum())
+def correction_bytes(problem: Problem, spaces: Sequence[TaylorHood]) -> float:
+    """What the sweeps of an error estimate hold: a dozen states in single precision, and some cells' factors."""
+    grid, sizes = problem.grid, [space.unknowns.size for space in spaces]
+    unknowns = full_order_unknowns(grid, spaces)
     if grid.box.dimension == 2:
         return unknowns * (56 + 1500 * min(1, 100 / grid.size))
     factors = _cell_factors(problem, sizes)
     return 100 * unknowns + 9000 * sum(sizes) + sum(factors) + min(SPLITS[3], grid.size - len(factors)) * max(factors)
 
 
-def mesh_error_bytes(problem: Problem, sizes: Sequence[int], holds_factors: bool) -> float:
+def mesh_error_bytes(problem: Problem, spaces: Sequence[TaylorHood], holds_factors: bool) -> float:
     """Counted at the model's own order: the next one's components, a few of its states, and some cells' factors."""
-    grid = problem.grid
-    unknowns = int(np.take(sizes, grid.component).sum())
+    grid, sizes = problem.grid, [space.unknowns.size for space in spaces]
+    unknowns = full_order_unknowns(grid, spaces)
     if grid.box.dimension == 2:
         return 25_000 * sum(sizes) + unknowns * (100 + 4000 * min(1, 40 / grid.size))
     factors = _cell_factors(problem, sizes)

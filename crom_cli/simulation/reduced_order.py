@@ -100,7 +100,7 @@ class ReducedSolver:
             )
         if corrected:
             response = self._size(problem, level, response_strategy(grid))
-            sweeps = correction_bytes(problem, [space.unknowns.size for space in self.model.spaces])
+            sweeps = correction_bytes(problem, self.model.spaces)
             held = max(needed.bytes, response.bytes) + self._ranks.size * sweeps
             remedy = "estimate it on a smaller array of the same kind"
             response._replace(bytes=held).check(f"the error estimate of {grid.size:,} cells", remedy)

@@ -210,7 +210,7 @@ class Newton:
     def _damped(self, state: Array, strength: float, tolerance: float) -> tuple[Array, bool]:
         inverse = self.factorise(state, strength)
         if self.system.inversion is Inversion.REFINED:
-            inverse = self.iterated(inverse, state, strength)
+            inverse = iterated(self.system, inverse, state, strength, self.effort)
         correct = self._corrector(inverse, strength)
         step = self.last_correction = correct(state)
         size = self.size(step)
@@ -225,29 +225,6 @@ class Newton:
             return state + following, ratio * size <= tolerance * self.size(state)
         return self._accelerated(correct, state, tolerance, _REUSING, [step, following])[:2]
 
-    def iterated(self, rough: Inverse, state: Array, strength: float) -> Inverse:
-        """Newton–Krylov: on linear equations Anderson's method is much like GMRES. J d is a finite difference."""
-        system, base = self.system, self.system.residual(state, strength)
-
-        def largest(vector: Array) -> float:
-            return system.ranks.largest(np.abs(system.weights * vector))
-
-        reach = _DIFFERENCE * (largest(state) or 1)
-
-        def inverse(rhs: Array) -> Array:
-            def correct(found: Array) -> Array:
-                if not (size := largest(found)):
-                    return rough(rhs.copy())
-                return rough(rhs - (system.residual(state + reach / size * found, strength) - base) * (size / reach))
-
-            found = accelerate(correct, np.zeros_like(rhs), self.size, _STEP_TOLERANCE, _ON_LINEAR_EQUATIONS)
-            self.effort.reused_steps += found.steps
-            if found.steps and not found.converged:
-                raise StalledError("the two-level iteration stalled on a linear system")
-            return found.state if found.converged else np.full_like(rhs, np.nan)
-
-        return inverse
-
     def _line_search(self, state: Array, step: Array, correct: Callable[[Array], Array]) -> tuple[float, Array, Array]:
         """Halve α until ‖δ(x + α step)‖ ≤ (1 − α/4) ‖step‖, with J kept: Deuflhard's natural monotonicity test.
 
@@ -260,3 +237,27 @@ class Newton:
                 return length, trial, following
             length /= 2
         raise NotConvergedError("the line search found no step that helps", step)
+
+
+def iterated(system: System, rough: Inverse, state: Array, strength: float, effort: Effort) -> Inverse:
+    """Newton–Krylov: on linear equations Anderson's method is much like GMRES. J d is a finite difference."""
+    base, norm = system.residual(state, strength), Norm(system.weights, system.ranks)
+
+    def largest(vector: Array) -> float:
+        return system.ranks.largest(np.abs(system.weights * vector))
+
+    reach = _DIFFERENCE * (largest(state) or 1)
+
+    def inverse(rhs: Array) -> Array:
+        def correct(found: Array) -> Array:
+            if not (size := largest(found)):
+                return rough(rhs.copy())
+            return rough(rhs - (system.residual(state + reach / size * found, strength) - base) * (size / reach))
+
+        found = accelerate(correct, np.zeros_like(rhs), norm, _STEP_TOLERANCE, _ON_LINEAR_EQUATIONS)
+        effort.reused_steps += found.steps
+        if found.steps and not found.converged:
+            raise StalledError("the two-level iteration stalled on a linear system")
+        return found.state if found.converged else np.full_like(rhs, np.nan)
+
+    return inverse

@@ -52,7 +52,7 @@ def mesh_error_of_prediction(solver: ReducedSolver, found: Assessment) -> MeshEr
     started, model, flow = time.perf_counter(), solver.model, found.correction.flow
     grid, is_large = flow.reduced.problem.grid, _is_large(flow.reduced.problem.grid)
     holds_factors = not is_large or grid.box.dimension == 2  # in space they would be most of the memory
-    needed = mesh_error_bytes(flow.reduced.problem, [own.unknowns.size for own in model.spaces], holds_factors)
+    needed = mesh_error_bytes(flow.reduced.problem, model.spaces, holds_factors)
     check_memory(
         Ranks().size * needed, "the estimate of the mesh's error", "make it on a smaller array of the same kind"
     )
