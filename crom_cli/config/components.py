@@ -54,6 +54,7 @@ class Obstacle(Section):
     axis: Vector | None = omitted()
     length: Positive | None = omitted()
     step: str | None = omitted()
+    invert: bool = omitted(False)  # it is the fluid, and all else in the cell is solid
 
     @property
     def file(self) -> str | None:
@@ -92,7 +93,7 @@ class Obstacle(Section):
         file = f"an '{_FILES[2]}'" if dimension == 2 else f"a '{_FILES[3]}' file"
         self.at_most_one_of("shape", "outline", "step")
         self.at_most_one_of("radius", "radii", "size", "scale")
-        if not self.is_given and (self.center or self.radius or self.rotate or self.points or self.axis):
+        if not self.is_given and (self.center or self.radius or self.rotate or self.points or self.axis or self.invert):
             raise ValueError(f"add a 'shape' or {file} for these settings to apply to")
         for shape, key in shapes.items():
             if key and (self.shape == shape) != (getattr(self, key) is not None):
