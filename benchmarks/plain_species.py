@@ -9,11 +9,11 @@ from typing import Any
 
 from crom_cli.arrays import Array
 from crom_cli.config.case import Inflow
+from crom_cli.config.formula import Formula
 from crom_cli.config.model import ModelSettings
-from crom_cli.config.rate_law import RateLaw
 
 
-def _in_ufl(law: RateLaw, values: Mapping[str, Any]) -> Any:
+def _in_ufl(law: Formula, values: Mapping[str, Any]) -> Any:
     """Evaluate a rate law's postfix steps on UFL expressions."""
     import ufl
 
@@ -40,7 +40,7 @@ def species_problem(model: ModelSettings, inflow: Inflow, velocity: Any, inlet_n
     c = fd.Function(space)
     v = fd.TestFunction(space)
     values = {name: c, **model.parameters}
-    source = sum(item.change[name] * _in_ufl(RateLaw.parse(item.rate, values), values) for item in model.reactions)
+    source = sum(item.change[name] * _in_ufl(Formula.parse(item.rate, values), values) for item in model.reactions)
     form = (dot(velocity, grad(c)) * v + species.diffusivity * dot(grad(c), grad(v)) - source * v) * fd.dx(degree=5)
     inlet = fd.DirichletBC(space, (inflow.species or {}).get(name, 0.0), "on_boundary")
     inlet.nodes = inlet_nodes

@@ -22,14 +22,14 @@ import numpy as np
 from crom_cli.artifacts.description import describe
 from crom_cli.config.components import Obstacle
 from crom_cli.config.document import Document
+from crom_cli.config.dual_numbers import evaluate
+from crom_cli.config.formula import Formula
 from crom_cli.config.load import load_case, load_model
-from crom_cli.config.rate_law import RateLaw
 from crom_cli.domain.layout import layout_of
 from crom_cli.domain.segments import IllPosedError, conditions_of
 from crom_cli.errors import GeometryError, InputError
 from crom_cli.geometry.shapes import solids_of
 from crom_cli.geometry.solids.bodies import bodies_of
-from crom_cli.physics.transport.derivatives import evaluate
 from crom_cli.runtime.hdf5 import TreeFile
 from crom_cli.topology import Box
 from tests.gmsh_files import read_mesh, step_ring, with_hole, with_meshed_disk, with_plate
@@ -77,7 +77,7 @@ def read_model(path):
 def read_rate(path):
     values = {"k": 2.0, "T": np.array([-273.0, 20]), "a": np.array([0.0, 1])}
     try:
-        law = RateLaw.parse(path.read_text(errors="replace"), values)
+        law = Formula.parse(path.read_text(errors="replace"), values)
     except ValueError as error:
         raise InputError(str(error)) from None
     evaluate(law, values, values)

@@ -89,12 +89,24 @@ class Perturbation(Section):
         return self
 
 
+def _check_fed_or_fixed(feed: Values | None, species: Values | None) -> None:
+    for name in feed or ():
+        if name in (species or ()):
+            raise invalid(("feed", name), "is under 'species' too, which fixes its value; remove one of the two")
+
+
 class Inflow(Section):
     """An open array: a Dirichlet velocity on its upwind sides, and outflow on the others."""
 
     velocity: Vector
     perturbation: Perturbation | None = None
     species: Values | None = omitted()
+    feed: Values | None = omitted()
+
+    @model_validator(mode="after")
+    def _one_condition(self) -> Self:
+        _check_fed_or_fixed(self.feed, self.species)
+        return self
 
     def on(self, side: Side) -> "list[Boundary]":
         """Return the condition on a side."""
@@ -138,6 +150,7 @@ class Boundary(Section):
     name: Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH)] | None = omitted()
     span: Span | None = omitted()
     species: Values | None = omitted()
+    feed: Values | None = omitted()
 
     @classmethod
     def expand_shorthand(cls, value: Any) -> Any:
@@ -174,6 +187,10 @@ class Boundary(Section):
             raise invalid(("span",), "only a whole side can be periodic")
         if self.type == "periodic" and self.species is not None:
             raise invalid(("species",), "what leaves a periodic side enters the opposite one; it has no fixed values")
+        if self.feed is not None and self.type not in ("velocity", "outflow"):
+            remedy = "remove it" if self.type == "periodic" else "to fix a value there, write 'species'"
+            raise invalid(("feed",), f"no new fluid enters through a side of type '{self.type}'; {remedy}")
+        _check_fed_or_fixed(self.feed, self.species)
         if self.name and not (self.name.isprintable() and self.type in ("velocity", "outflow")):
             raise invalid(("name",), "only an inlet or an outlet has a name, of printable characters")
         return self

@@ -42,7 +42,7 @@ class Document:
 
     def error(self, keys: KeyPath, message: str) -> InputError:
         """Return an InputError whose message starts with the file, the line and the key path."""
-        dotted = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
+        dotted = key_text(keys)
         return InputError(f"{self.place(*keys)}: {dotted + ': ' if dotted else ''}{message}")
 
     def path_of(self, name: str) -> Path:
@@ -74,6 +74,11 @@ class Document:
         for length in range(1, len(path) + 1):
             places.setdefault(path[:length], place)
         return Document(data, self.name, self.folder, places)
+
+
+def key_text(keys: KeyPath) -> str:
+    """Write a key path as a message shows it, such as reactions[0].rate."""
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
 
 
 def _canonical(path: KeyPath, key: str) -> str:

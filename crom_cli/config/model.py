@@ -276,7 +276,11 @@ class ModelSettings(Section):
             unknown_name(case.species, self.species_names, "species", ("species",)),
             unknown_name(case.parameters, self.parameters, "parameter", ("parameters",)),
         ]
-        values = [((*keys, "species"), boundary.species or {}) for keys, boundary in boundaries]
+        values = [
+            ((*keys, key), given or {})
+            for keys, boundary in boundaries
+            for key, given in (("species", boundary.species), ("feed", boundary.feed))
+        ]
         if case.obstacles:
             values.append((("obstacles", "species"), case.obstacles.species))
         faults += [unknown_name(given, self.species_names, "species", keys) for keys, given in values]

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
 
 from crom_cli.config import limits
 from crom_cli.config.document import KeyPath
@@ -17,8 +17,27 @@ Place = Literal["fluid", "obstacles"]
 PLACES: tuple[Place, ...] = ("fluid", "obstacles")
 _FLOW_FIELDS = ("velocity", "pressure")  # they share the keys of the errors with the species
 
+_NUMBER_TEXT = r"\s*[-+−]?([\d.,_]*([eE][-+−]?\d+)?|\.?(?i:nan|inf|infinity))\s*"  # a faulty one too
+
+
+def _number_or_formula(value: Any, as_number: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(value, str) and not re.fullmatch(_NUMBER_TEXT, value):
+        return " ".join(value.split())
+    return as_number(value)
+
+
+if TYPE_CHECKING:
+    Coefficient = float | str
+else:
+    Coefficient = Annotated[Number, WrapValidator(_number_or_formula)]  # or the text of a formula of the parameters
+
 Values = Annotated[dict[str, Number], WhenGiven, Field(max_length=limits.SPECIES)]  # by species
-Parameters = Annotated[dict[str, Number], WhenGiven, Field(max_length=limits.PARAMETERS)]
+Parameters = Annotated[dict[str, Coefficient], WhenGiven, Field(max_length=limits.PARAMETERS)]
+
+
+def names_a_temperature(name: str) -> bool:
+    """Guess whether a species is a temperature, from a name such as T, T_gas or temp."""
+    return bool(re.fullmatch(r"T([_\d]\w*)?|(?i:temp([_\d]\w*)?|\w*temperature\w*)", name))
 
 
 class Species(Section):
@@ -35,7 +54,7 @@ class Reaction(Section):
 
     where: Annotated[Place, Keyword] = "fluid"
     rate: Annotated[str, AfterValidator(lambda text: " ".join(text.split()))]
-    change: Annotated[Values, Field(min_length=1)]
+    change: Annotated[dict[str, Coefficient], WhenGiven, Field(min_length=1, max_length=limits.SPECIES)]
 
     @classmethod
     def expand_shorthand(cls, value: Any) -> Any:
@@ -69,7 +88,8 @@ def unknown_name(names: Iterable[str], known: Collection[str], kind: str, keys: 
 
 def check_chemistry(species: Mapping[str, Any], parameters: Mapping[str, Any], reactions: Sequence[Reaction]) -> None:
     """Raise a validation error for an unusable name of a species or parameter, or for a faulty reaction."""
-    from crom_cli.config.rate_law import FUNCTIONS, NAME, RateLaw  # late, as most models have no use for it
+    from crom_cli.config.formula import FUNCTIONS, NAME, Formula  # late, as most models have no use for these
+    from crom_cli.config.parameters import CoefficientError, change_values, parameter_values
 
     for section, names in (("species", species), ("parameters", parameters)):
         for name in names:
@@ -89,8 +109,14 @@ def check_chemistry(species: Mapping[str, Any], parameters: Mapping[str, Any], r
         raise invalid(("reactions",), "there is nothing to react; add 'species: {NAME: {diffusivity: D}}'")
     for number, reaction in enumerate(reactions):
         try:
-            RateLaw.parse(reaction.rate, [*species, *parameters])
+            Formula.parse(reaction.rate, [*species, *parameters])
         except ValueError as error:
             raise invalid(("reactions", number, "rate"), str(error)) from None
         if unknown := unknown_name(reaction.change, species, "species", ("reactions", number, "change")):
             raise invalid(*unknown)
+    try:
+        values = parameter_values(parameters, species)
+        for number, reaction in enumerate(reactions):
+            change_values(number, reaction.change, values, species)
+    except CoefficientError as error:
+        raise invalid(error.keys, str(error)) from None

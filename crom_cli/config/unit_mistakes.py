@@ -19,7 +19,7 @@ _GRAVITY = (9.81, 981)  # in m/s² and in cm/s²
 
 
 def model_unit_mistakes(model: ModelSettings) -> Iterator[str]:
-    """Yield a warning for each likely unit mistake in a model, and for each unused parameter."""
+    """Yield a warning for each likely unit mistake in a model."""
     for name, component in model.components.items():
         for keys, obstacle in component.all_obstacles().items():
             place = ".".join(map(str, ("components", name, *keys)))
@@ -27,18 +27,21 @@ def model_unit_mistakes(model: ModelSettings) -> Iterator[str]:
                 yield f"{place}.{mistake}"
     if model.depth and not 0.002 <= model.depth / model.cell_width <= 200:
         yield f"depth is {model.depth / model.cell_width:g} times cell_size; the two must be in the same unit"
-    if model.parameters:
-        yield from _unused_parameters(model)
 
 
-def _unused_parameters(model: ModelSettings) -> Iterator[str]:
-    from crom_cli.config.rate_law import RateLaw  # late, as most models have no use for it
+def _unused_parameters(model: ModelSettings, case: CaseSettings) -> Iterator[str]:
+    from crom_cli.config.parameters import names_in  # late, as most models have no use for it
 
     known = [*model.species, *model.parameters]
-    used = {name for reaction in model.reactions for name in RateLaw.parse(reaction.rate, known).names}
+    formulas = [formula for reaction in model.reactions for formula in (reaction.rate, *reaction.change.values())]
+    used: set[str] = set()
+    while formulas:
+        new = set(names_in(formulas.pop(), known)) - used
+        used |= new
+        formulas += [given[name] for given in (model.parameters, case.parameters) for name in new if name in given]
     for name in model.parameters:
         if name not in used:
-            yield f"parameters.{name} is in no rate law, so it does nothing"
+            yield f"parameters.{name} is in no rate law or change, so it does nothing"
 
 
 def _obstacle_mistakes(obstacle: Obstacle, width: float) -> Iterator[str]:
@@ -62,7 +65,10 @@ def _largest(value: float | Sequence[Any]) -> float:
 
 
 def case_unit_mistakes(model: ModelSettings, case: CaseSettings) -> Iterator[str]:
-    """Yield a warning for each likely unit mistake in a case's fluid properties, body force and probes."""
+    """Yield a warning for each likely unit mistake in a case's fluid properties, body force and probes.
+
+    A parameter that nothing uses gets one too.
+    """
     density = case.density or model.density
     force = math.hypot(*case.body_force)
     dynamic = None if case.viscosity else case.dynamic_viscosity or model.dynamic_viscosity
@@ -78,3 +84,5 @@ def case_unit_mistakes(model: ModelSettings, case: CaseSettings) -> Iterator[str
         yield "with 'density', body_force is a force per volume; for gravity, multiply it by the density"
     if case.probes and 0 < _largest(case.probes) < _SMALL * model.cell_width and model.cell_width > 1:
         yield "every probe is in the array's very corner; probes are in the unit of cell_size, and not in cells"
+    if model.parameters:
+        yield from _unused_parameters(model, case)

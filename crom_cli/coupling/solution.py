@@ -51,6 +51,11 @@ class Solution:
         return self.states
 
     @property
+    def datum(self) -> Array | None:
+        """That datum of each field, if the physics has one."""
+        return None
+
+    @property
     def sizes(self) -> Array | None:
         """Each field's size in the whole array, if the physics scales its snapshots by that."""
         return None

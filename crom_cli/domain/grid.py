@@ -116,6 +116,11 @@ class Grid:
         rows = np.concatenate([by_component[index] for index in self.groups])
         return np.asarray(rows[np.argsort(np.concatenate(list(self.groups.values())))])
 
+    def by_segment(self, values: Array) -> Array:
+        """Sum values (cells, sides) over each boundary segment that is not periodic, and last over what has none."""
+        count = len(self.segments) + 1
+        return np.bincount(self.segment[self.is_bounded] % count, values[self.is_bounded], count)
+
     def across(self, values: Array) -> Array:
         """Return the values (cells, sides, ...) of the side that each side meets. Meaningless where it meets none."""
         return values[self.neighbour, self.box.opposites]

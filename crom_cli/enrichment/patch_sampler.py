@@ -146,7 +146,9 @@ def _known(fields: Mapping[str, Field], solutions: Solutions, cells: Array) -> K
     groups = {index: cells[components == index] for index in sorted(set(components.tolist()))}
     return {
         name: PatchStates(
-            {index: field.rows(own).astype(np.float32) for index, own in groups.items()}, solutions[name].sizes
+            {index: field.rows(own).astype(np.float32) for index, own in groups.items()},
+            solutions[name].sizes,
+            solutions[name].datum,
         )
         for name, field in fields.items()
     }

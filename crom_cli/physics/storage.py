@@ -30,6 +30,7 @@ class PatchStates(NamedTuple):
 
     states: States
     sizes: Array | None  # those of `Solution`, in the whole array
+    datum: Array | None = None  # what the states are relative to, if that is the solution's own
 
 
 class QuadratureRule(NamedTuple):
@@ -76,7 +77,7 @@ class Storage(ABC):
         return StoredField(basis, group.group(self.name).array("coefficients"), stored.get("reference"))
 
     def patch_tree(self, known: PatchStates) -> Tree:
-        return {self.name: known.states, self.patch_sizes: known.sizes}
+        return {self.name: known.states, self.patch_sizes: known.sizes, f"{self.name}_datum": known.datum}
 
     def read_patch(self, group: Group) -> PatchStates | None:
         """Return None if nothing is known of this physics there."""
@@ -88,7 +89,12 @@ class Storage(ABC):
         if not stored:
             return None
         by_component = {int(index): rows for index, rows in stored.items()}
-        return PatchStates(by_component, group.array(sizes) if sizes and sizes in group else None)
+        datum = f"{states}_datum"
+        return PatchStates(
+            by_component,
+            group.array(sizes) if sizes and sizes in group else None,
+            group.array(datum) if datum in group else None,
+        )
 
     def spectra(self, group: Group) -> dict[str, Array]:
         """Return the singular values of each of its PODs, from basis.h5 or rom.h5."""

@@ -18,6 +18,8 @@ from crom_cli.physics.flow.problem import FlowProblem
 from crom_cli.physics.space import Spaces
 from crom_cli.simulation.posed_case import PosedCase, problems_of
 
+_NAMED_BY_USER = ("species", "feed", "parameters")  # mappings of a case whose keys may be any word
+
 
 def design_of(case: PosedCase) -> Design:
     """Return a case as a design. It states its own coefficients, as a plan need not keep the model's."""
@@ -91,5 +93,5 @@ def _forcing(keys: Any, datum: float) -> Iterator[tuple[Any, Any, float]]:
             yield from ((value, axis, 0.0) for axis in range(len(value)))
         elif key in ("flow_rate", "volume_rate", "pressure"):
             yield keys, key, datum if key == "pressure" else 0.0
-        elif isinstance(value, dict | list) and key not in ("species", "parameters"):  # whose keys the user names
+        elif isinstance(value, dict | list) and key not in _NAMED_BY_USER:
             yield from _forcing(value, datum)

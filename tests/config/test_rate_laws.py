@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 
 from crom_cli.config import limits
+from crom_cli.config.dual_numbers import evaluate
+from crom_cli.config.formula import Formula
 from crom_cli.config.load import load_case, load_model
 from crom_cli.config.overrides import Override
-from crom_cli.config.rate_law import RateLaw
 from crom_cli.config.unit_mistakes import model_unit_mistakes
 from crom_cli.errors import InputError
-from crom_cli.physics.transport.derivatives import evaluate
 
 VALUES = {"a": 2.0, "k": 3.0, "K": 5.0, "lambda": 7.0, "θ": 0.5}
 MODEL = """species: {a: {diffusivity: 1}}
@@ -40,7 +40,7 @@ reactions:
     ],
 )
 def test_a_law_means_what_it_does_on_paper(text, value):
-    assert evaluate(RateLaw.parse(text, VALUES), VALUES).value == pytest.approx(value)
+    assert evaluate(Formula.parse(text, VALUES), VALUES).value == pytest.approx(value)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_a_law_means_what_it_does_on_paper(text, value):
 )
 def test_a_fault_is_pointed_at(text, message):
     with pytest.raises(ValueError, match=message):
-        RateLaw.parse(text, VALUES)
+        Formula.parse(text, VALUES)
 
 
 def model_from(text, *settings):

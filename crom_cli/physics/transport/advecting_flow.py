@@ -6,6 +6,7 @@ import numpy as np
 
 from crom_cli.arrays import Array, applied, squares
 from crom_cli.coupling.solution import Field
+from crom_cli.domain.grid import Kind
 from crom_cli.physics.flow.component import Operators
 from crom_cli.topology import Side
 
@@ -34,3 +35,15 @@ class AdvectingFlow(NamedTuple):
         """Return u·n on a side: (cells, points)."""
         velocity = applied(self.component.traces[side].velocity, self.states)
         return np.asarray(velocity.reshape(len(velocity), -1, side.dimension) @ side.normal)
+
+
+def boundary_outflow(flow: Field, cells: Array, side: Side) -> Array:
+    """Return u·n on the outer boundary: (cells, points).
+
+    The flow conserves a velocity that is prescribed, and not its own trace there.
+    """
+    is_free = flow.problem.grid.kind[cells, side.index, None] == Kind.OUTFLOW
+    outward = AdvectingFlow.of(flow, cells).outward(side) * is_free
+    inlets, velocity = flow.problem.prescribed(side, flow.components[0].traces[side].rule.points, cells)
+    outward[np.isin(cells, inlets)] = velocity @ side.normal
+    return np.asarray(outward)

@@ -1,11 +1,11 @@
 """The species' keys of a report, their columns of the cells table, and their warnings."""
 
 from crom_cli.physics.base import FLOW, Answers, SolvedCase
+from crom_cli.physics.transport.boundary_checks import boundary_warnings
 from crom_cli.physics.transport.extremes import Extremes
 from crom_cli.physics.transport.mesh_checks import layer_warnings
 from crom_cli.physics.transport.problem import SPECIES
 from crom_cli.physics.transport.quantities import Quantities
-from crom_cli.physics.transport.steady import unfed_inlets
 
 _UNBALANCED = 0.02  # chosen by hand: twice the error that a model is learned to by default
 
@@ -35,7 +35,7 @@ def answers_of(solved: SolvedCase) -> Answers:
         if abs(balance) > max(_UNBALANCED, solved.tolerance or 0)
     ]
     warnings = [
-        *unfed_inlets(solution.problem, flow),
+        *boundary_warnings(solution, flow, quantities, extremes),
         *layer_warnings(solved.model, solution, extremes, solved.is_reduced),
         *unbalanced,
     ]

@@ -6,8 +6,8 @@ from crom_cli.arrays import Array
 from crom_cli.coupling.condensation import SchurBlocks
 from crom_cli.kernels.dense import invert
 from crom_cli.physics.transport.advecting_flow import AdvectingFlow
+from crom_cli.physics.transport.boundary_values import BoundaryValues
 from crom_cli.physics.transport.cell_interior import CellMatrices
-from crom_cli.physics.transport.dirichlet import DirichletValues
 from crom_cli.physics.transport.surfaces import Surfaces
 
 
@@ -19,7 +19,7 @@ class CellBatch:
 
     def __init__(
         self,
-        dirichlet: DirichletValues,
+        boundary: BoundaryValues,
         flow: AdvectingFlow,
         surfaces: Surfaces,
         matrices: CellMatrices,
@@ -27,7 +27,7 @@ class CellBatch:
         cells: Array,
         rows: slice,
     ) -> None:
-        problem = dirichlet.problem
+        problem = boundary.problem
         component = surfaces.component
         size = len(matrices.diffusion)
         self.surfaces = surfaces
@@ -43,14 +43,26 @@ class CellBatch:
         self._diffusion = diffusivities * matrices.diffusion
         self._diffusion[:, self._own, self._own] += walls
         self._load = (problem.obstacle_values - problem.datum)[block, None] * (walls @ component.unit)
-        pinning = dirichlet.pinning(component, cells, block)
+        pinning = boundary.pinning(component, cells, block)
         self._pinning = diffusivities[:, 0] * pinning if pinning.any() else None
+        self._face_loads: list[tuple[Array, slice, Array]] = []
+
+    def add_face_term(self, cells: Array, first: int, matrices: Array, loads: Array) -> None:
+        """Add λ matrix − load to one face's equations, whose modes start at `first`, in the cells at these indices.
+
+        `matrices` is (cells, modes, modes), and `loads` is (cells, block, modes).
+        """
+        modes = slice(first, first + loads.shape[-1])
+        self._advection[cells, modes, modes] += matrices
+        self._face_loads.append((cells, modes, loads))
 
     def linear_residual(self, rows: Array) -> Array:
         """Return the linear terms. The diffusion is in double precision: its round-off would add up along an array."""
         residual = (rows.swapaxes(0, 1) @ self._diffusion).swapaxes(0, 1)
         residual += rows.astype(self._advection.dtype) @ self._advection
         residual[..., self._own] -= self._load
+        for cells, modes, loads in self._face_loads:
+            residual[cells, :, modes] -= loads
         if self._pinning is not None:
             residual[..., self._own] += self._pinning * rows[..., self._own]
         return np.asarray(residual)

@@ -13,9 +13,10 @@ from crom_cli.coupling.solution import Field, States, gathered
 from crom_cli.coupling.strategies import Strategy
 from crom_cli.coupling.trace_basis import TraceBasis
 from crom_cli.physics.transport.advecting_flow import AdvectingFlow
+from crom_cli.physics.transport.boundary_values import BoundaryValues
 from crom_cli.physics.transport.cell_batch import CellBatch
 from crom_cli.physics.transport.cell_interior import CellInterior
-from crom_cli.physics.transport.dirichlet import DirichletValues
+from crom_cli.physics.transport.feeds import inflow_weights
 from crom_cli.physics.transport.reactions import Reactions
 from crom_cli.physics.transport.surfaces import surfaces_of
 from crom_cli.solvers.clustering import Clusters
@@ -44,8 +45,8 @@ class CondensedSystem(Condensation):
         grid = problem.grid
         count = len(block)
         self._block = list(block)
-        self._dirichlet = DirichletValues(problem)
-        self.reactions = Reactions(known, self._dirichlet, block)
+        self._boundary = BoundaryValues(problem)
+        self.reactions = Reactions(known, self._boundary, block)
         components = [item.component for item in interiors]
         bases = {
             item: [interiors[item.component].trace_basis(*pair) for pair in item.side_openings.items()]
@@ -67,8 +68,9 @@ class CondensedSystem(Condensation):
             surfaces = surfaces_of(item, components)
             matrices = interiors[item.component].matrices(tuple(item.side_openings.values()), self._modes)
             advecting = AdvectingFlow.of(flow, part)
-            self._batches.append(CellBatch(self._dirichlet, advecting, surfaces, matrices, self._block, part, rows))
+            self._batches.append(CellBatch(self._boundary, advecting, surfaces, matrices, self._block, part, rows))
             self._set_faces(self._batches[-1], graph.faces[rows], bases[item])
+            self._add_feeds(self._batches[-1], flow, bases[item])
 
         is_free = self._is_free.reshape(graph.size, shape.dofs)
         no_multipliers = np.zeros((len(cells), 0), dtype=int)
@@ -83,14 +85,26 @@ class CondensedSystem(Condensation):
         for (side, trace), basis in zip(batch.surfaces.component.traces.items(), bases, strict=True):
             on_side = faces[:, side.index]
             used = slice(len(basis.degrees))
-            is_dirichlet = self._dirichlet.on_sides[batch.cells, side.index][:, self._block]
+            is_dirichlet = self._boundary.is_dirichlet[batch.cells, side.index][:, self._block]
             self._is_free[on_side, used] = ~is_dirichlet[:, None]
             self._is_mean[on_side, used] = basis.degrees == 0
             outer = np.flatnonzero(is_dirichlet.any(axis=1))
             if len(outer):
-                values = self._dirichlet.at(batch.cells[outer], side, trace.rule.points)
+                values = self._boundary.at(batch.cells[outer], side, trace.rule.points)
                 values = values[:, self._block] * is_dirichlet[outer, :, None]
                 self._given[on_side[outer], used] = (values @ basis.projection).swapaxes(1, 2)
+
+    def _add_feeds(self, batch: CellBatch, flow: Field, bases: Sequence[TraceBasis]) -> None:
+        """Add ∫ m (λ − value) μ on a batch's feeds. It vanishes for a species whose λ is fixed at its value there."""
+        is_feed = np.asarray(self._boundary.is_feed[batch.cells].any(axis=-1))
+        for side_index in np.flatnonzero(is_feed.any(axis=0)).tolist():
+            side = self.problem.grid.box.sides[side_index]
+            rows = np.flatnonzero(is_feed[:, side_index])
+            cells = batch.cells[rows]
+            modes = bases[side_index].values
+            tested = inflow_weights(flow, cells, side)[..., None] * modes
+            values = self._boundary.at(cells, side, batch.surfaces.component.traces[side].rule.points)
+            batch.add_face_term(rows, side_index * self._modes, modes.T @ tested, values[:, self._block] @ tested)
 
     def _coefficients(self, state: Array, batch: CellBatch) -> Array:
         """Return a view of a batch's states: (cells, block, unknowns)."""
@@ -156,7 +170,7 @@ class CondensedSystem(Condensation):
         for batch, on_faces, _ in self._linear_terms(state):
             by_side = on_faces.reshape(len(batch.cells), self._shape.sides, self._modes, -1)
             left_over = (by_side * self._is_mean[self._graph.faces[batch.rows], :, None]).sum(axis=2)
-            found.append((batch.cells, -left_over * self._dirichlet.on_sides[batch.cells][..., self._block]))
+            found.append((batch.cells, -left_over * self._boundary.is_dirichlet[batch.cells][..., self._block]))
         return found
 
     def state_of(self, states: States) -> Array:

@@ -6,14 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from crom_cli.arrays import Array
+from crom_cli.config.dual_numbers import evaluate
+from crom_cli.config.formula import Formula
 from crom_cli.config.model import SPREAD, ModelSettings
+from crom_cli.config.parameters import parameter_values
 from crom_cli.domain.problem import Problems
 from crom_cli.physics.base import FLOW
 from crom_cli.physics.coverage import Coverage, Ranges
 from crom_cli.physics.flow.coverage import learned_speed_ratio, sampled_speed_ratio
 from crom_cli.physics.transport.kinetics import Kinetics
 from crom_cli.physics.transport.problem import SPECIES, TransportProblem
-from crom_cli.records import Record
+from crom_cli.records import Record, omitted
 
 _ROUND_OFF = 1 + 1e-6
 # The shares of the samples with Dirichlet values on a surface: if a case has those, and if there is no case.
@@ -27,9 +30,10 @@ class TrainedRange(Record):
     viscosity: float  # physical
     diffusivities: list[float]  # over that
     parameters: dict[str, float]
-    ranges: list[tuple[float, float]]  # of the Dirichlet values
+    ranges: list[tuple[float, float]]  # of the values that are fixed or fed
     obstacles: list[float]  # the share of the samples that have a Dirichlet value there
     walls: list[float]
+    feeds: float = omitted(0.0)  # the share of the samples whose inlets are feeds
 
     @classmethod
     def of(cls, ranges: Ranges) -> "TrainedRange":
@@ -45,6 +49,7 @@ class TrainedRange(Record):
             ranges=problem.kinetics.ranges.tolist(),
             obstacles=problem.on_obstacles.tolist(),
             walls=problem.is_dirichlet[:-1][is_wall].any(axis=0).tolist(),
+            feeds=float(problem.is_feed.any()),
         )
 
     def stored(self) -> Ranges:
@@ -66,10 +71,12 @@ class TransportCoverage(Coverage):
         names = model.species_names
         ranges = np.tile([0.0, 1.0], (len(names), 1))
         shares = np.full((2, len(names)), _SHARE_IF_UNKNOWN)
+        feeds = 0.0
         if of_cases := [TrainedRange.around(problems[SPECIES]) for problems in cases()]:
             every = np.array([case.ranges for case in of_cases])
             ranges = np.column_stack([every[..., 0].min(axis=0), every[..., 1].max(axis=0)])
             shares = _SHARE_IF_GIVEN * np.mean([(case.obstacles, case.walls) for case in of_cases], axis=0)
+            feeds = _SHARE_IF_GIVEN * float(np.mean([case.feeds for case in of_cases]))
         for name, given in model.sampling.species.items():
             if given.values:
                 ranges[names.index(name)] = given.values
@@ -78,10 +85,11 @@ class TransportCoverage(Coverage):
         return TrainedRange(
             viscosity=model.viscosity,
             diffusivities=[model.species[name].diffusivity / model.viscosity for name in names],
-            parameters=model.parameters,
+            parameters=parameter_values(model.parameters, names),
             ranges=ranges.tolist(),
             obstacles=shares[0].tolist(),
             walls=shares[1].tolist(),
+            feeds=feeds,
         ).stored()
 
     def unsampled(self, model: ModelSettings, sampled: Ranges, problems: Problems) -> list[str]:
@@ -129,9 +137,18 @@ def _untrained_rates(
     for number, law in enumerate(kinetics.laws):
         now = _rate_constants(kinetics, number, values)
         then = _rate_constants(trained, number, nearest)
-        with np.errstate(all="ignore"):
-            ratios = np.where(now == then, 1, now / then) * known.viscosity / problem.viscosity / speed_ratio
-        changed = [name for name in law.names if kinetics.parameters.get(name) != known.parameters.get(name)]
+        ratios = _ratio(now, then) * known.viscosity / problem.viscosity / speed_ratio
+        names = list(law.names)
+        # A change counts where it acts back on the rate. Elsewhere it only scales a field.
+        for column, species in enumerate(np.flatnonzero(kinetics.uses[number]).tolist()):
+            change = kinetics.stated_changes[number].get(kinetics.names[species], 0.0)
+            if isinstance(change, str):
+                formula = Formula.parse(change, kinetics.parameters)
+                ratios[column] *= _ratio(
+                    evaluate(formula, kinetics.parameters).value, evaluate(formula, known.parameters).value
+                )
+                names += formula.names
+        changed = [name for name in dict.fromkeys(names) if kinetics.parameters.get(name) != known.parameters.get(name)]
         # A smaller feed weakens what the reaction does to the others, and that does no harm.
         is_taken = kinetics.changes[number, kinetics.uses[number]] < 0
         if is_taken.any() and not changed:
@@ -147,11 +164,16 @@ def _untrained_rates(
             for species, name in enumerate(kinetics.names)
             if name in law.names and values[species] != nearest[species]
         ]
-        change = f"{beyond[0]:.3g} times as fast" if 0 <= beyond[0] < np.inf else "of another size or sign"
+        speed = f"{beyond[0]:.3g} times as fast" if 0 <= beyond[0] < np.inf else "of another size or sign"
         yield (
-            f"{' and '.join(causes) or 'the flow is another'}, so reactions[{number}] is {change} "
+            f"{' and '.join(causes) or 'the flow is another'}, so reactions[{number}] is {speed} "
             f"against the flow, and the training covered {1 / spread:.3g} to {spread:.3g} times"
         )
+
+
+def _ratio(now: Array, then: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.where(now == then, 1, now / then)
 
 
 def _rate_constants(kinetics: Kinetics, number: int, values: Array) -> Array:

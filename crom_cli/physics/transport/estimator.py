@@ -66,8 +66,13 @@ class TransportEstimator(Estimator):
             points = np.column_stack([self._flow.l2_coordinates(cells), rates[cells]]) / diffusivity
             return np.nan_to_num(points, posinf=0, neginf=0)
 
-        dirichlet = equations.dirichlet
-        flags = (grid.neighbour < 0, dirichlet.on_sides[..., block], dirichlet.is_pinned[..., block])
+        boundary = equations.boundary
+        flags = (
+            grid.neighbour < 0,
+            boundary.is_dirichlet[..., block],
+            boundary.is_feed[..., block],
+            boundary.is_pinned[..., block],
+        )
         kinds = self._problem.interfaces.split_types(np.hstack([own.reshape(grid.size, -1) for own in flags]))
         return Similarity(kinds, features, _SIMILAR_FLOW, _EXTRA_CLUSTERS[grid.box.dimension])
 

@@ -11,7 +11,7 @@ from crom_cli.physics.transport.component import TransportComponent
 from crom_cli.physics.transport.penalty import TransportPenaltySystem
 from crom_cli.physics.transport.problem import TransportProblem
 from crom_cli.physics.transport.solution import TransportSolution
-from crom_cli.physics.transport.steady import SteadyTransport
+from crom_cli.physics.transport.steady import Assemble, SteadyTransport
 from crom_cli.solvers.ranks import Ranks
 
 
@@ -24,7 +24,11 @@ def solve_full_order(
     ranks: Ranks | None = None,
 ) -> TransportSolution:
     """Solve all species on a known flow. One system serves, as Newton's method changes precision if it must."""
-    assemble = partial(TransportPenaltySystem, ranks=ranks or Ranks(), single=settings.precision == "mixed")
+
+    def assemblers(_: int, is_stiff: bool) -> list[Assemble]:
+        single = settings.precision == "mixed" and not is_stiff
+        return [partial(TransportPenaltySystem, ranks=ranks or Ranks(), single=single)]
+
     tolerance = settings.tolerance or FULL_ORDER_TOLERANCE
-    solver = SteadyTransport(flow, lambda _: [assemble], tolerance, settings.max_iterations, cost)
+    solver = SteadyTransport(flow, assemblers, tolerance, settings.max_iterations, cost)
     return solver.solve(TransportSolution.unsolved(problem, components))

@@ -20,7 +20,7 @@ def gradient_jumps(species: TransportSolution) -> tuple[Array, Array]:
     """Return the squared norms of the gradient's jumps between elements, and of the gradient itself.
 
     The first is (cells, species, 2), at the obstacles and elsewhere, and the second is (species,). Cells at a step in
-    the Dirichlet values are left out.
+    the given values are left out.
     """
     grid = species.grid
     counts = ~_at_steps(species)
@@ -37,10 +37,13 @@ def gradient_jumps(species: TransportSolution) -> tuple[Array, Array]:
 
 
 def _at_steps(species: TransportSolution) -> Array:
-    """Flag where different Dirichlet values meet, so that no mesh gives a smooth gradient: (cells, species)."""
+    """Flag where different given values meet, so that no mesh gives a smooth gradient: (cells, species)."""
     grid = species.grid
     problem = species.problem
-    values = np.where(problem.on_sides, problem.values[grid.segment], np.nan)
+    has_values = problem.on_sides(problem.is_dirichlet)
+    if problem.is_entered is not None:
+        has_values |= problem.on_sides(problem.is_feed) & problem.is_entered.any(axis=-1, keepdims=True)
+    values = np.where(has_values, problem.values[grid.segment], np.nan)
     found = np.zeros((grid.size, len(problem.fields)), bool)
     for side in grid.box.sides:
         own = values[:, side.index]

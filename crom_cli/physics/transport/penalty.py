@@ -1,7 +1,7 @@
 """A block of species in the interior-penalty coupling (Arnold, 1982), for full-order and reduced components alike.
 
 A side has the diffusivity times the term of `coupling/nitsche.py`, and the upwind term ∫ m (c − c̃) v with
-m = max(−u·n, 0). A uniform c solves this whatever the flow's error.
+m = max(−u·n, 0). A uniform c solves this whatever the flow's error. A feed has the upwind term alone.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,11 +18,11 @@ from crom_cli.coupling.penalty_equations import PenaltyEquations, SideParts, by_
 from crom_cli.coupling.penalty_rows import sorted_csr
 from crom_cli.coupling.penalty_system import PenaltySystem
 from crom_cli.coupling.solution import Field
-from crom_cli.domain.grid import Kind
 from crom_cli.domain.problem import Cut
-from crom_cli.physics.transport.advecting_flow import AdvectingFlow
+from crom_cli.physics.transport.advecting_flow import AdvectingFlow, boundary_outflow
+from crom_cli.physics.transport.boundary_values import BoundaryValues
 from crom_cli.physics.transport.component import TransportComponent
-from crom_cli.physics.transport.dirichlet import DirichletValues
+from crom_cli.physics.transport.feeds import inflow_weights
 from crom_cli.physics.transport.problem import TransportProblem
 from crom_cli.physics.transport.reactions import Reactions
 from crom_cli.physics.transport.surfaces import Surfaces, surfaces_of
@@ -43,8 +43,8 @@ class TransportEquations(PenaltyEquations):
         """`known` gives the problem, the components, and the species outside the block."""
         super().__init__(known.problem, known.components, list(block))
         self._flow = flow
-        self.dirichlet = DirichletValues(self.problem)
-        self.reactions = Reactions(known, self.dirichlet, block)
+        self.boundary = BoundaryValues(self.problem)
+        self.reactions = Reactions(known, self.boundary, block)
         self._diffusivities = self.problem.diffusivities[self.block, None]
         self._on_obstacles = self.problem.on_obstacles[self.block, None]
         types = self.problem.interfaces.types
@@ -65,7 +65,7 @@ class TransportEquations(PenaltyEquations):
 
     def _pinning(self, cells: Array) -> Array:
         """Return a diagonal that keeps a state 0 where it is undetermined: (cells, block, unknowns)."""
-        return self.dirichlet.pinning(self.component_of(cells), cells, self.block)
+        return self.boundary.pinning(self.component_of(cells), cells, self.block)
 
     def volume_matrix(self, cell: int, is_alone: bool) -> Matrix:
         cells = np.array([cell])
@@ -102,19 +102,22 @@ class TransportEquations(PenaltyEquations):
     def side_term(self, cells: Array, side: Side, parts: SideParts) -> SideTerm:
         shared = parts.shared[:, None]
         cut = parts.cut[:, None]
-        dirichlet = parts.outer[:, None] * self.dirichlet.on_sides[cells, side.index][:, self.block, None]
+        dirichlet = parts.outer[:, None] * self.boundary.is_dirichlet[cells, side.index][:, self.block, None]
         diffusion = (
             SideTerm.interior_penalty(shared, parts.mean_penalty[:, None])
             + SideTerm.nitsche(dirichlet, self.component_of(cells).traces[side].penalty)
             + SideTerm.robin(cut, _CUT_STIFFNESS)
         ) * self._diffusivities
         upwind = (shared + dirichlet + cut) * np.maximum(-self._flow_in(cells).outward(side), 0)[:, None]
+        is_feed = self.boundary.is_feed[cells, side.index][:, self.block, None]
+        if is_feed.any():
+            upwind += is_feed * inflow_weights(self._flow, cells, side)[:, None]
         return replace(diffusion, penalty=diffusion.penalty + upwind)
 
     def add_boundary_data(self, cells: Array, side: Side, values: Array, fluxes: Array) -> None:
         is_outer = self.grid.is_bounded[cells, side.index]
         points = self.components[0].traces[side].rule.points
-        values[is_outer] = self.dirichlet.at(cells[is_outer], side, points)[:, self.block]
+        values[is_outer] = self.boundary.at(cells[is_outer], side, points)[:, self.block]
 
     def cut_data(self, cut: Cut) -> tuple[Array, Array]:
         return super().cut_data(cut._replace(values=cut.values - self.problem.datum[:, None]))
@@ -137,13 +140,10 @@ class TransportEquations(PenaltyEquations):
         """Return the solution's `diffused` from the recorded traces: (cells, sides, block)."""
         found = np.zeros((len(cells), len(self.grid.box.sides), *self.shape))
         for side, trace in self.components[0].traces.items():
-            is_dirichlet = self.dirichlet.on_sides[cells, side.index][:, self.block]
+            is_dirichlet = self.boundary.is_dirichlet[cells, side.index][:, self.block]
             if not is_dirichlet.any():
                 continue
-            # The flow conserves the velocity that is prescribed, and not its own trace there.
-            outward = self._flow_in(cells).outward(side) * (self.grid.kind[cells, side.index, None] == Kind.OUTFLOW)
-            inlets, velocity = self._flow.problem.prescribed(side, trace.rule.points, cells)
-            outward[np.isin(cells, inlets)] = velocity @ side.normal
+            outward = boundary_outflow(self._flow, cells, side)
             term = self.term_on(cells, side)
             at = self.side_values(cells, side, term)
             advected = trace.rule.weights * outward[:, None] * (at.value - at.met_value)

@@ -15,11 +15,11 @@ from crom_cli.physics.space import ScalarSpace
 from crom_cli.physics.transport.answers import answers_of
 from crom_cli.physics.transport.component import TransportComponent
 from crom_cli.physics.transport.coverage import TransportCoverage
-from crom_cli.physics.transport.dirichlet import DirichletValues
 from crom_cli.physics.transport.discretisation import TransportDiscretisation
 from crom_cli.physics.transport.memory import check_full_order_memory
 from crom_cli.physics.transport.posing import problem_of
 from crom_cli.physics.transport.problem import SPECIES, TransportProblem
+from crom_cli.physics.transport.problem_checks import problem_warnings
 from crom_cli.physics.transport.reduced_model import TransportModel
 from crom_cli.physics.transport.solution import TransportSolution
 from crom_cli.physics.transport.storage import TransportStorage
@@ -59,7 +59,7 @@ class Transport(Physics):
         return problem_of(setup, topologies, earlier[FLOW].inlets)
 
     def reviewed(self, problem: TransportProblem, spaces: Sequence[ScalarSpace]) -> TransportProblem:
-        return replace(problem, warnings=tuple(DirichletValues(problem).warnings()))
+        return replace(problem, warnings=tuple(problem_warnings(problem)))
 
     def check_memory(self, problem: TransportProblem, spaces: Sequence[ScalarSpace], settings: SolverSettings) -> None:
         check_full_order_memory(problem, spaces)

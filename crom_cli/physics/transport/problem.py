@@ -1,7 +1,7 @@
 """The transport problem of a case, in viscous units: u·∇c − D Δc = Σ change × rate.
 
-On the obstacles, D ∂c/∂n = Σ change × rate, unless c has a Dirichlet value there. Any other boundary with no Dirichlet
-value has ∂c/∂n = 0. A state holds c less the datum of `Kinetics`.
+On the obstacles, D ∂c/∂n = Σ change × rate, unless c has a Dirichlet value there. Any other boundary has a Dirichlet
+value, a feed, or ∂c/∂n = 0. A state holds c less the datum of `Kinetics`.
 """
 
 from collections.abc import Callable
@@ -21,16 +21,19 @@ Profile = Callable[[Array], Array]  # points (..., d) -> c there (..., species)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TransportProblem(Problem):
-    """The species' kinetics, diffusivities and Dirichlet values on an array. Its cuts' values include the datum."""
+    """The species' kinetics, diffusivities and boundary conditions on an array. Its cuts' values include the datum."""
 
     kinetics: Kinetics
     viscosity: float  # physical: the unit of the diffusivities
     diffusivities: Array  # (species,)
     is_dirichlet: Array  # (segments + 1, species); the last row is for the sides that are on no segment
-    values: Array  # the Dirichlet values, in the same shape
+    is_feed: Array  # in the same shape, as are the next two
+    is_stated: Array  # whether the case lists the value, which is 0 otherwise
+    values: Array  # of the Dirichlet conditions and the feeds
     on_obstacles: Array  # (species,), whether there is a Dirichlet value there
     obstacle_values: Array
     profile: Profile | None = None  # takes the place of `values`
+    is_entered: Array | None = None  # (cells, sides, openings), where fluid enters a feed; None until the flow is known
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -40,10 +43,9 @@ class TransportProblem(Problem):
     def datum(self) -> Array:
         return self.kinetics.datum
 
-    @property
-    def on_sides(self) -> Array:
-        """Whether there is a Dirichlet value: (cells, sides, species)."""
-        return np.asarray(self.is_dirichlet[self.grid.segment] & self.grid.is_bounded[..., None])
+    def on_sides(self, flags: Array) -> Array:
+        """Lay out flags like `is_dirichlet` on the cells: (cells, sides, species)."""
+        return np.asarray(flags[self.grid.segment] & self.grid.is_bounded[..., None])
 
     @property
     def largest_block(self) -> int:

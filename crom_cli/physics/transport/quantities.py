@@ -9,8 +9,8 @@ from crom_cli.arrays import Array, applied, batches
 from crom_cli.coupling.component import Trace
 from crom_cli.domain.grid import Kind
 from crom_cli.physics.flow.solution import FlowSolution
-from crom_cli.physics.transport.advecting_flow import AdvectingFlow
-from crom_cli.physics.transport.dirichlet import DirichletValues
+from crom_cli.physics.transport.advecting_flow import AdvectingFlow, boundary_outflow
+from crom_cli.physics.transport.boundary_values import BoundaryValues
 from crom_cli.physics.transport.extremes import Extremes
 from crom_cli.physics.transport.reactions import Reactions
 from crom_cli.physics.transport.solution import TransportSolution
@@ -36,7 +36,7 @@ class Quantities:
         self._flow = flow
         self._extremes = extremes
         self._unit = flow.problem.units.flow_rate
-        self._dirichlet = DirichletValues(solution.problem)
+        self._boundary = BoundaryValues(solution.problem)
         self._is_port = self._grid.is_bounded & np.isin(self._grid.kind, (Kind.VELOCITY, Kind.OUTFLOW))
         self._throughput = np.abs(flow.fluxes[self._is_port]).sum() / 2
 
@@ -53,12 +53,17 @@ class Quantities:
         return found
 
     def _advected_through(self, cells: Array, side: Side, trace: Trace) -> Array:
-        """Return ∫ c u·n on one side of some cells. The mean of c goes with the conserved flow rate."""
+        """Return ∫ c u·n on one side of some cells. The mean of c goes with the conserved flow rate.
+
+        What enters through a feed counts at the feed's value, which takes in the diffusion there.
+        """
         points = trace.rule.points
         weights = (trace.rule.weights * self._problem.interfaces.is_open(cells, side, points))[:, None]
+        is_entering = boundary_outflow(self._flow, cells, side)[:, None] <= 0
+        is_fed = self._boundary.is_feed[cells, side.index, :, None] & is_entering
         values = np.where(
-            self._dirichlet.on_sides[cells, side.index, :, None],
-            self._dirichlet.at(cells, side, points),
+            self._boundary.is_dirichlet[cells, side.index, :, None] | is_fed,
+            self._boundary.at(cells, side, points),
             applied(trace.values, self._grid.rows(self._species.states, cells)),
         )
         means = (weights * values).sum(axis=-1) / np.maximum(weights.sum(axis=-1), 1e-300)
@@ -72,7 +77,7 @@ class Quantities:
         problem = self._problem
         species = self._species
         made, taken = np.zeros((2, self._grid.size, len(problem.fields)))
-        reactions = Reactions(species, self._dirichlet, range(len(problem.fields)))
+        reactions = Reactions(species, self._boundary, range(len(problem.fields)))
         for item in self._problem.interfaces.types:
             surfaces = surfaces_of(item, species.components)
             wall_flux = surfaces.walls @ surfaces.component.unit
@@ -112,42 +117,58 @@ class Quantities:
         }
 
     def _ports(self) -> tuple[Array, Array]:
-        """Flag the feeds, which have Dirichlet values and let fluid in; and the outlets, which have none."""
-        grid = self._grid
+        """Flag the inlets, which have values and let fluid in; and the outlets, which fix no values."""
         fluxes = self._flow.fluxes
-        rates = np.bincount(grid.segment[self._is_port], fluxes[self._is_port], len(grid.segments) + 1)[grid.segment]
-        is_dirichlet = self._dirichlet.on_sides.any(axis=-1)
-        outlets = self._is_port & ~is_dirichlet
+        rates = self._grid.by_segment(fluxes)[self._grid.segment]
+        is_dirichlet = self._boundary.is_dirichlet.any(axis=-1)
+        inlets = self._is_port & (is_dirichlet | self._boundary.is_feed.any(axis=-1)) & (rates < 0)
+        outlets = self._is_port & ~is_dirichlet & ~inlets
         if fluxes[outlets].sum() <= _SOME_FLOW * self._throughput:  # the fluid enters through some of them
             outlets &= rates > 0
-        return self._is_port & is_dirichlet & (rates < 0), outlets
+        return inlets, outlets
+
+    @cached_property
+    def _above_baseline(self) -> Array:
+        """What the flow advects outward, counted from the baseline: (cells, sides, species).
+
+        Counted from 0, a temperature in kelvin would dwarf every other flux.
+        """
+        return np.asarray(self._advected - (self._flow.fluxes * self._is_port)[..., None] * self._species.baselines)
+
+    @cached_property
+    def least_fluxes(self) -> Array:
+        """The flux of each species that may be only the solver's error: (species,)."""
+        return np.asarray(self._species.least_sizes * (self._throughput + self._problem.diffusivities) + 1e-300)
+
+    @cached_property
+    def supplies(self) -> Array:
+        """What the inlets' flow, the reactions, the obstacles and the walls add of each species: (species,)."""
+        made, taken = self._inside
+        through_walls = self._species.diffused[self._grid.is_bounded & ~self._is_port]
+        gains = np.vstack([-self._above_baseline[self._ports()[0]], made, -taken, -through_walls])
+        signs = np.where(self._species.means.mean(axis=0) < self._species.baselines, -1, 1)
+        return np.asarray(np.maximum(signs * gains, 0).sum(axis=0))
 
     @cached_property
     def balances(self) -> Array:
-        """What leaves less what is made, over half the sum of all that enters, leaves and reacts: (species,).
-
-        What the flow advects counts from the baseline, or a temperature in kelvin would always seem to balance.
-        """
-        grid = self._grid
-        species = self._species
+        """What leaves less what is made, over half the sum of all that enters, leaves and reacts: (species,)."""
+        is_bounded = self._grid.is_bounded
         made, taken = self._inside
-        outward = self._advected - (self._flow.fluxes * self._is_port)[..., None] * species.baselines
-        terms = np.vstack([outward[grid.is_bounded], species.diffused[grid.is_bounded], taken, -made])
-        # A species that is nearly uniform has only the solver's error to balance.
-        floor = species.least_sizes * (self._throughput + self._problem.diffusivities)
-        return np.asarray(terms.sum(axis=0) / np.maximum(np.abs(terms).sum(axis=0) / 2, floor + 1e-300))
+        terms = np.vstack([self._above_baseline[is_bounded], self._species.diffused[is_bounded], taken, -made])
+        return np.asarray(terms.sum(axis=0) / np.maximum(np.abs(terms).sum(axis=0) / 2, self.least_fluxes))
 
     def reports(self) -> dict[str, dict[str, Any]]:
         """Return each species' keys of the JSON report."""
         problem = self._problem
-        feeds, outlets = self._ports()
+        inlets, outlets = self._ports()
         made, taken = self._inside
-        entering = self._mean(feeds)
+        entering = self._mean(inlets)
         leaving = self._mean(outlets)
-        fed = -self._advected[feeds].sum(axis=0)
-        left = self._advected[self._is_port & ~feeds].sum(axis=0)
+        fed = -self._advected[inlets].sum(axis=0)
+        left = self._advected[self._is_port & ~inlets].sum(axis=0)
         is_converted = (problem.kinetics.changes < 0).any(axis=0) & (fed > 0)
         is_converted &= problem.kinetics.stays_positive | (self._extremes.least.min(axis=0) >= 0)
+        is_converted &= ~problem.kinetics.is_temperature
         through_walls = self._species.diffused[self._grid.is_bounded & ~self._is_port].sum(axis=0)
         parts = (part for cells in self._grid.groups.values() for part in batches(cells, _CELLS_AT_ONCE))
         speed = max(AdvectingFlow.of(self._flow, cells).speeds.max() for cells in parts)

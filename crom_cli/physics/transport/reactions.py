@@ -9,8 +9,8 @@ from crom_cli.arrays import Array, Matrix, applied
 from crom_cli.config.species import PLACES, Place
 from crom_cli.coupling.component import cached_on_component
 from crom_cli.coupling.solution import Field, States
+from crom_cli.physics.transport.boundary_values import BoundaryValues
 from crom_cli.physics.transport.component import QuadraturePoints, TransportComponent
-from crom_cli.physics.transport.dirichlet import DirichletValues
 from crom_cli.physics.transport.surfaces import Surfaces
 from crom_cli.solvers.newton import NotConvergedError
 from crom_cli.solvers.ranks import Ranks
@@ -34,19 +34,20 @@ def point_products(component: TransportComponent, points: QuadraturePoints, dtyp
 class Reactions:
     """The reaction terms of a block. Its methods take cells of one type, with their states (cells, block, unknowns).
 
+    kinetics: the problem's, unless a solver has put gentler ones in their place.
     fault: where a rate was not finite, since the last `start`.
     time_step: Δt and the states c₀ before it. They add ∫ v (c − c₀) / Δt, which makes a step of backward Euler.
     """
 
-    def __init__(self, known: Field, dirichlet: DirichletValues, block: Sequence[int]) -> None:
+    def __init__(self, known: Field, boundary: BoundaryValues, block: Sequence[int]) -> None:
         """`known` gives the species outside the block."""
         self._known = known
         self._grid = known.problem.grid
-        self._kinetics = known.problem.kinetics
-        self._is_pinned = dirichlet.is_pinned
+        self.kinetics = known.problem.kinetics
+        self._is_pinned = boundary.is_pinned
         self._block = list(block)
-        is_acting = self._kinetics.changes[:, self._block].any(axis=1)
-        self._others = set(np.flatnonzero(self._kinetics.uses[is_acting].any(axis=0)).tolist()).difference(block)
+        is_acting = self.kinetics.changes[:, self._block].any(axis=1)
+        self._others = set(np.flatnonzero(self.kinetics.uses[is_acting].any(axis=0)).tolist()).difference(block)
         self.fault: str | None = None
         self.time_step: tuple[float, States] | None = None
 
@@ -70,7 +71,7 @@ class Reactions:
 
     def _sources(self, surfaces: Surfaces, cells: Array, states: Array, with_partials: bool) -> Iterator[_Source]:
         """Yield each reaction that acts on the block, at each set of points, and note any that is not finite."""
-        kinetics = self._kinetics
+        kinetics = self.kinetics
         by_species = self._by_species(cells, states)
         by = self._block if with_partials else []
         for place, points in surfaces.quadratures:
@@ -98,7 +99,7 @@ class Reactions:
         """Return how a reaction changes each species of the block, which is not at all where that is pinned."""
         gains = {}
         for own, species in enumerate(self._block):
-            gain = self._kinetics.changes[number, species]
+            gain = self.kinetics.changes[number, species]
             if gain:
                 is_pinned = self._is_pinned[cells, : len(component.constants), species]
                 is_free = ~is_pinned @ applied(points.values, component.constants) if is_pinned.any() else 1
@@ -108,7 +109,7 @@ class Reactions:
     def _check(self, number: int, what: str, terms: Array, cells: Array, values: dict[int, Array]) -> None:
         if self.fault or np.isfinite(terms).all():
             return
-        kinetics = self._kinetics
+        kinetics = self.kinetics
         row, point = np.argwhere(~np.isfinite(terms))[0]
         law = kinetics.laws[number]
         here = {**kinetics.parameters, **{kinetics.names[species]: own[row, point] for species, own in values.items()}}

@@ -65,10 +65,11 @@ class TransportSolver(ReducedSolver):
         solver = SteadyTransport(earlier[FLOW], assemblers, self.tolerance, self.settings.max_iterations, cost)
         return solver.solve(TransportSolution.unsolved(problem, components))
 
-    def _assemblers(self, problem: TransportProblem, level: int, count: int) -> list[Assemble]:
+    def _assemblers(self, problem: TransportProblem, level: int, count: int, is_stiff: bool) -> list[Assemble]:
         """List the systems to try. Diffusion along a large array may be too ill-conditioned for single precision."""
-        first, *others = [(strategy, self.dtype) for strategy in self._strategies(problem)]
-        if self.dtype is np.float32:
+        first_dtype = np.float64 if is_stiff else self.dtype
+        first, *others = [(strategy, first_dtype) for strategy in self._strategies(problem)]
+        if first_dtype is np.float32:
             others.append((DIRECT, np.float64))
         fitting = [
             (strategy, dtype)

@@ -40,12 +40,15 @@ class TransportSampler(Sampler):
     def randomised(
         self, problem: TransportProblem, earlier: Problems, sampled: Ranges, random: np.random.Generator
     ) -> TransportProblem:
-        """Draw the Dirichlet values, the diffusivities and the rates. A random case's own inlets have only zeros."""
+        """Draw the boundary values, the diffusivities and the rates. A random case's own inlets have only zeros."""
         around = TrainedRange.of(sampled)
         count = len(around.diffusivities)
         on_obstacles, on_walls = random.random((2, count)) < [around.obstacles, around.walls]
-        is_dirichlet = problem.is_dirichlet.copy()
-        is_dirichlet[:-1] |= (earlier[FLOW].boundary_pressure > 0)[:, None]
+        is_inlet = problem.is_dirichlet.copy()
+        is_inlet[:-1] |= (earlier[FLOW].boundary_pressure > 0)[:, None]
+        has_feeds = bool(around.feeds) and random.random() < around.feeds  # with no feeds, the stream is left as it is
+        is_feed = is_inlet & has_feeds
+        is_dirichlet = is_inlet & ~is_feed
         is_dirichlet[:-1] |= np.array([item.type == "wall" for item in problem.grid.segments], bool)[:, None] & on_walls
         units = Units(self.model.cell_width, around.viscosity)
         problem = replace(
@@ -53,6 +56,8 @@ class TransportSampler(Sampler):
             kinetics=kinetics_of(self.model, self.model.parameters, units, np.array(around.ranges), on_obstacles),
             diffusivities=np.array(around.diffusivities),
             is_dirichlet=is_dirichlet,
+            is_feed=is_feed,
+            is_stated=is_dirichlet | is_feed,
             on_obstacles=on_obstacles,
         )
         ranges = _met_ranges(problem)
@@ -66,8 +71,10 @@ class TransportSampler(Sampler):
 
     def known_states(self, source: PatchSource) -> dict[int, Array]:
         original = source.original
+        assert source.known
+        datum = original.datum if source.known.datum is None else source.known.datum
         return {
-            cell: state + original.datum[:, None] * self.components[original.grid.component[cell]].unit
+            cell: state + datum[:, None] * self.components[original.grid.component[cell]].unit
             for cell, state in source.states_by_cell().items()
         }
 

@@ -1,7 +1,7 @@
 """The species in every cell of an array, whichever coupling found them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from crom_cli.arrays import Array, squares
 from crom_cli.coupling.solution import Solution, States
 from crom_cli.physics.transport.component import TransportComponent
+from crom_cli.physics.transport.kinetics import Kinetics
 from crom_cli.physics.transport.problem import TransportProblem
 
 # Of a species' distance from its datum. The reduced solver's tolerance is 1e-4 of that, so less is mostly its error.
@@ -31,10 +32,18 @@ class TransportSolution(Solution):
         states = {index: np.zeros((len(cells), count, components[index].size)) for index, cells in grid.groups.items()}
         return cls(problem, components, states, np.zeros((*grid.kind.shape, count)))
 
+    def with_kinetics(self, kinetics: Kinetics) -> "TransportSolution":
+        """Put other kinetics in the problem. The states of a species whose datum moves must be solved again."""
+        return replace(self, problem=replace(self.problem, kinetics=kinetics))
+
     def absolute(self) -> States:
         """Return the states with the datum added."""
         datum = self.problem.datum[:, None]
         return {index: rows + datum * self.components[index].unit for index, rows in self.states.items()}
+
+    @property
+    def datum(self) -> Array:
+        return self.problem.datum
 
     @cached_property
     def means(self) -> Array:
@@ -44,7 +53,7 @@ class TransportSolution(Solution):
 
     @cached_property
     def baselines(self) -> Array:
-        """Among each species' Dirichlet values and its means by cell, the nearest to 0: (species,)."""
+        """Among each species' given values and its means by cell, the nearest to 0: (species,)."""
         known = np.vstack([self.means, self.problem.kinetics.ranges.T])
         return np.clip(0.0, known.min(axis=0), known.max(axis=0))
 

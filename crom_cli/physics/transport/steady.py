@@ -1,7 +1,8 @@
 """Solve the species on a known flow, block after block, and say where and why if that fails."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
@@ -14,6 +15,9 @@ from crom_cli.coupling.solution import gathered, with_block
 from crom_cli.coupling.system import solving
 from crom_cli.errors import ComputationError
 from crom_cli.physics.flow.solution import FlowSolution
+from crom_cli.physics.transport.boundary_checks import unfed_inlets, unstated_zeros
+from crom_cli.physics.transport.feeds import fed_by
+from crom_cli.physics.transport.kinetics import Kinetics
 from crom_cli.physics.transport.problem import TransportProblem
 from crom_cli.physics.transport.solution import TransportSolution
 from crom_cli.physics.transport.system import TransportSystem
@@ -27,11 +31,23 @@ log = logging.getLogger(__name__)
 _SLACK = 5.0
 _FINEST = 1e-2  # of its distance from the datum: single precision resolves no smaller variation to the tolerance
 _FURTHER_STEPS = 6
-_LONGER = 4  # times solver.max_iterations, for pseudo-transient continuation
+_LONGER = 4  # times solver.max_iterations, for the methods that solve a sequence of problems
+_FIRST_STEPS = 8  # of Newton's method, which suffice for a square root
+_HIGHEST_FLOOR = 1e4  # times the final one; it makes a steep law linear over a species' whole range
+_STEEP_AT = 1e2  # likewise: a law that is still smooth on this scale needs no method of its own
+_FLOOR_STEP = 10.0
+_LEAST_FLOOR_STEP = 1.3
+_FULL_STEPS = 15  # for each floor
+_STAGE_TOLERANCE = 1e-3
 _MOST_REFITS = 8  # of the floors under roots; each lowers them by orders of magnitude
-_NOTABLE_INFLOW = 0.01  # of all that passes the outer boundary
+# Damköhler numbers of a reaction between species. Its terms cancel in the slow balance that decides the answer, and
+# leave that many times their round-off.
+_STIFF = 1e4  # single precision would leave 1e-3
+_TOO_STIFF = 1e13  # and so would double precision
+_INSTANT = 1e9
 
 Assemble = Callable[[TransportSolution, FlowSolution, list[int]], TransportSystem]  # for a block, given the others
+Method = Callable[[TransportSystem, Newton], Array]  # returns a solved state
 
 
 class RateNotFiniteError(NotConvergedError):
@@ -40,79 +56,127 @@ class RateNotFiniteError(NotConvergedError):
 
 @dataclass(frozen=True)
 class SteadyTransport:
-    """A solver for the species in one flow. `assemblers` lists the systems to try in turn, for a block of a size."""
+    """A solver for the species in one flow. `assemblers` lists the systems to try in turn, for a block.
+
+    It takes the block's size, and whether that is so stiff as to need double precision.
+    """
 
     flow: FlowSolution
-    assemblers: Callable[[int], Sequence[Assemble]]
+    assemblers: Callable[[int, bool], Sequence[Assemble]]
     tolerance: float
     max_iterations: int
     cost: Cost
 
     def solve(self, found: TransportSolution) -> TransportSolution:
-        """Solve every block of an unsolved solution, on all ranks. Raises ComputationError."""
+        """Solve every block of an unsolved solution, on all ranks. Raises ComputationError.
+
+        The solution's problem has its feeds and its datum settled, so that solving it again gives comparable states.
+        """
+        found = replace(found, problem=fed_by(found.problem, self.flow))
+        may_move_datum = found.problem.kinetics.fitted_datum is None
         for block in found.problem.kinetics.blocks:
             for refits in count():
                 found = self._with_block(found, block)
-                greatest = np.maximum(found.means.max(axis=0), found.problem.kinetics.ranges[:, 1])
-                kinetics = found.problem.kinetics.fitted_to(greatest, block)
+                kinetics = _refitted(found, block, may_move_datum)
                 if refits == _MOST_REFITS or not kinetics:
                     break
-                found = replace(found, problem=replace(found.problem, kinetics=kinetics))
-        return found
+                found = found.with_kinetics(kinetics)
+        return found.with_kinetics(found.problem.kinetics.settled())
 
     def _with_block(self, known: TransportSolution, block: list[int]) -> TransportSolution:
-        """Try Newton's method on each system in turn, and then pseudo-transient continuation on the last."""
-        names = ", ".join(f"'{known.problem.fields[species]}'" for species in block)
-        crossing_time = 1 / (np.abs(self.flow.fluxes).mean() + known.problem.diffusivities[block].max())
-        assemblers = self.assemblers(len(block))
+        """Try Newton's method on each system in turn, and then pseudo-transient continuation on the last.
+
+        A block with a steep law first has a method of its own.
+        """
+        problem = known.problem
+        names = ", ".join(f"'{problem.fields[species]}'" for species in block)
+        crossing_time = 1 / (np.abs(self.flow.fluxes).mean() + problem.diffusivities[block].max())
+        damkoehler = problem.kinetics.stiffness(block) * crossing_time
+        assemblers = self.assemblers(len(block), bool(damkoehler.max(initial=0) > _STIFF))
         failures: list[NotConvergedError] = []
-        attempts: list[tuple[Assemble, float | None]] = [(item, None) for item in assemblers]
-        attempts.append((assemblers[-1], crossing_time))
-        for assemble, first_step in attempts:
-            solve = partial(self._attempt, known=known, block=block, first_step=first_step)
+        attempts: list[tuple[Assemble, Method]] = [(item, _by_continuation) for item in assemblers]
+        attempts.append((assemblers[-1], partial(_by_time_steps, first_step=crossing_time)))
+        if problem.kinetics.with_floors_raised(_STEEP_AT).has_steep_law(block):
+            attempts.insert(0, (assemblers[0], _by_falling_floors))
+        for assemble, method in attempts:
+            solve = partial(self._attempt, known=known, block=block, method=method)
             try:
-                return self.cost.of(partial(assemble, known, self.flow, block), solve)
+                found = self.cost.of(partial(assemble, known, self.flow, block), solve)
             except NotConvergedError as failure:
                 log.debug("for %s, %s", names, failure)
                 failures.append(failure)
             except ComputationError as failure:
                 raise ComputationError(f"there is no solution for {names}: {failure}") from None
+            else:
+                _check_stiffness(problem.kinetics.stiffness(block, found.means.T) * crossing_time, names)
+                return found
+        _check_stiffness(damkoehler, names)
         if isinstance(failures[-2], RateNotFiniteError):
-            raise ComputationError(f"{failures[-2]}; keep the law in its range, for example with max(…, 1e-9)")
-        causes = [*unfed_inlets(known.problem, self.flow), "the reactions may run away, or be too fast for the mesh"]
-        raise ComputationError(f"Newton's method did not converge for {names}: {failures[-2]}; {causes[0]}")
+            remedy = "keep the law in its range, for example with max(…, 1e-9)"
+            raise ComputationError(f"{failures[-2]}; {next(unstated_zeros(problem, self.flow), remedy)}")
+        cause = next(_likely_causes(problem, self.flow, block))
+        raise ComputationError(f"Newton's method did not converge for {names}: {failures[-2]}; {cause}")
 
     def _attempt(
-        self, system: TransportSystem, known: TransportSolution, block: list[int], first_step: float | None
+        self, system: TransportSystem, known: TransportSolution, block: list[int], method: Method
     ) -> TransportSolution:
-        """Solve one system and free it. Given a `first_step`, follow the block in time from a step of that length."""
-        steps = _LONGER * self.max_iterations if first_step else self.max_iterations
+        """Solve one system and free it."""
+        steps = self.max_iterations if method is _by_continuation else _LONGER * self.max_iterations
         try:
             with solving(system):
                 newton = Newton(system, self.tolerance, steps, self.cost.effort)
-                return _solved(system, known, block, newton, first_step)
+                return _solved(system, known, block, newton, method)
         except NotConvergedError:
             if fault := next(filter(None, system.ranks.gather(system.reactions.fault)), None):
                 raise RateNotFiniteError(fault) from None
             raise
 
 
+def _by_continuation(system: TransportSystem, newton: Newton) -> Array:
+    return solve_nonlinear(newton, np.zeros(len(system.weights)), persist=True)
+
+
+def _by_time_steps(system: TransportSystem, newton: Newton, first_step: float) -> Array:
+    def step_from(state: Array, length: float | None) -> None:
+        system.reactions.time_step = (length, system.states_of(state)) if length else None
+
+    return pseudo_transient(np.zeros(len(system.weights)), newton, step_from, first_step)
+
+
+def _by_falling_floors(system: TransportSystem, newton: Newton) -> Array:
+    """Try Newton's method, and else continuation in the floors of the steep laws.
+
+    A reactant that runs out leaves a dead zone, whose edge is a free boundary. Continuation in the rates would have to
+    drag that edge through the mesh, while here it only sharpens.
+    """
+    state = np.zeros(len(system.weights))
+    with suppress(NotConvergedError):
+        return newton.solve(state, 1.0, _FIRST_STEPS)
+    kinetics = system.reactions.kinetics
+    reached = _HIGHEST_FLOOR * _FLOOR_STEP
+    step = _FLOOR_STEP
+    while reached > 1:
+        factor = max(reached / step, 1)
+        system.reactions.kinetics = kinetics.with_floors_raised(factor)
+        try:
+            state = newton.solve_by_full_steps(state, _FULL_STEPS, _STAGE_TOLERANCE)
+            reached = factor
+        except NotConvergedError:
+            step = np.sqrt(step)
+            if newton.exhausted or step < _LEAST_FLOOR_STEP:
+                raise
+    system.reactions.kinetics = kinetics
+    return newton.solve_by_full_steps(state, _FULL_STEPS)
+
+
 def _solved(
-    system: TransportSystem, known: TransportSolution, block: list[int], newton: Newton, first_step: float | None
+    system: TransportSystem, known: TransportSolution, block: list[int], newton: Newton, method: Method
 ) -> TransportSolution:
     """Solve with a guess at the species' sizes. If one turns out far smaller, solve further on its own scale."""
     guessed = known.problem.kinetics.scales[block]
     root_cells = np.sqrt(known.grid.size)
     system.weigh(guessed)
-
-    def step_from(state: Array, length: float | None) -> None:
-        system.reactions.time_step = (length, system.states_of(state)) if length else None
-
-    state = np.zeros(len(system.weights))
-    if first_step:
-        state = pseudo_transient(state, newton, step_from, first_step)
-    else:
-        state = solve_nonlinear(newton, state, persist=True)
+    state = method(system, newton)
     found = _updated(known, block, system, state)
     sizes = np.maximum(found.sizes, _FINEST * found.sizes_above(known.problem.datum))[block]
     if not ((sizes > 0) & (guessed * newton.size(state) > _SLACK * root_cells * sizes)).any():
@@ -129,14 +193,36 @@ def _updated(known: TransportSolution, block: list[int], system: TransportSystem
     return replace(known, states=with_block(known.states, block, system.states_of(state)), diffused=diffused)
 
 
-def unfed_inlets(problem: TransportProblem, flow: FlowSolution) -> list[str]:
-    """Return a sentence for each port through which fluid enters with no values of its own."""
-    grid = problem.grid
-    least = _NOTABLE_INFLOW * np.abs(flow.fluxes[grid.is_bounded]).sum() / 2
-    return [
-        f"fluid enters through {segment.title}, which has no 'species', so nothing says what it brings; add that key"
-        for number, segment in enumerate(grid.segments)
-        if segment.name
-        and not problem.is_dirichlet[number].any()
-        and -flow.fluxes[grid.segment == number].sum() > least
-    ]
+def _check_stiffness(damkoehler: Array, names: str) -> None:
+    """Refuse reactions whose round-off swamps the transport. Newton's method may seem to converge all the same."""
+    if damkoehler.max(initial=0) > _TOO_STIFF:
+        raise ComputationError(
+            f"reactions[{damkoehler.argmax()}] is {damkoehler.max():.0e} times as fast as the flow and the diffusion, "
+            f"so its round-off swamps them for {names}; divide its rate by {damkoehler.max() / _INSTANT:.0e}, "
+            "which leaves it as good as instant"
+        )
+
+
+def _refitted(found: TransportSolution, block: list[int], may_move_datum: bool) -> Kinetics | None:
+    """Return the kinetics with what was guessed of a block's sizes corrected, or None if the guesses were good."""
+    kinetics = found.problem.kinetics
+    greatest = np.maximum(found.means.max(axis=0), kinetics.ranges[:, 1])
+    lowered = kinetics.fitted_to(greatest, block)
+    if lowered or not may_move_datum:
+        return lowered
+    means = found.means.mean(axis=0)
+    return kinetics.with_fitted_datum(means, found.sizes_above(means), block)
+
+
+def _likely_causes(problem: TransportProblem, flow: FlowSolution, block: list[int]) -> Iterator[str]:
+    """Yield what may have kept a block from converging, the likeliest first."""
+    kinetics = problem.kinetics
+    yield from unfed_inlets(problem, flow)
+    yield from unstated_zeros(problem, flow)
+    numbers = np.flatnonzero(kinetics.changes[:, block].any(axis=1) & kinetics.uses[:, block].any(axis=1))
+    if not len(numbers):
+        yield "its equation is linear, so its level is too weakly fixed; see that fluid enters, or fix it on a wall"
+    for number in numbers.tolist():
+        if kinetics.amplifies(number, block):
+            yield f"reactions[{number}] speeds itself up, and may run away with no steady state; slow it, or bound it"
+    yield "the reactions may be too fast for the mesh; refine it, or write a sudden switch in a rate as a smooth one"

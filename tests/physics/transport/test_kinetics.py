@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from crom_cli.config.rate_law import FUNCTIONS, RateLaw
-from crom_cli.physics.transport.derivatives import evaluate
+from crom_cli.config.dual_numbers import evaluate
+from crom_cli.config.formula import FUNCTIONS, Formula
 from crom_cli.physics.transport.kinetics import Kinetics
 
 LAWS = [
@@ -13,7 +13,7 @@ LAWS = [
 
 @pytest.mark.parametrize("text", LAWS)
 def test_derivatives_match_finite_differences(text):
-    law, random = RateLaw.parse(text, "ab"), np.random.default_rng(0)
+    law, random = Formula.parse(text, "ab"), np.random.default_rng(0)
     values = dict(zip("ab", random.uniform(0.2, 1.5, (2, 50)), strict=True))
     for name, derivative in evaluate(law, values, "ab").partials.items():
         above, below = (evaluate(law, values | {name: values[name] + step}).value for step in (1e-6, -1e-6))
@@ -21,15 +21,23 @@ def test_derivatives_match_finite_differences(text):
 
 
 def test_a_guarded_root_is_flat_below_zero():
-    found = evaluate(RateLaw.parse("max(a, 0)^0.5 + sqrt(max(a, 0))", "a"), {"a": np.array([-1.0, 0, 4])}, "a")
+    found = evaluate(Formula.parse("max(a, 0)^0.5 + sqrt(max(a, 0))", "a"), {"a": np.array([-1.0, 0, 4])}, "a")
     np.testing.assert_array_equal([found.value, found.partials["a"]], [[0, 0, 4], [0, 0, 0.5]])
 
 
 def kinetics(reactions, ranges):
     names = list(ranges)
     changes = np.array([[change.get(name, 0.0) for name in names] for change in reactions.values()])
-    laws = [RateLaw.parse(text, names) for text in reactions]
-    return Kinetics(names, laws, ["fluid"] * len(laws), changes, {}, np.array(list(ranges.values()), float))
+    laws = [Formula.parse(text, names) for text in reactions]
+    return Kinetics(
+        names,
+        laws,
+        ["fluid"] * len(laws),
+        changes,
+        list(reactions.values()),
+        {},
+        np.array(list(ranges.values()), float),
+    )
 
 
 def test_only_species_that_need_each_other_are_solved_together():
@@ -51,7 +59,7 @@ def test_only_species_that_need_each_other_are_solved_together():
 )
 def test_a_law_leaves_its_formula_only_where_the_species_cannot_go(law, low, value):
     found = kinetics({law: {"a": -1}}, {"a": (low, 1)}).rate(0, {0: np.array([-0.5, 0.3])}).value
-    assert found == pytest.approx([value, evaluate(RateLaw.parse(law, "a"), {"a": 0.3}).value])
+    assert found == pytest.approx([value, evaluate(Formula.parse(law, "a"), {"a": 0.3}).value])
 
 
 def test_roots_vanish_at_zero_and_have_the_derivatives_of_their_chords():

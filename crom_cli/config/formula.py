@@ -1,4 +1,4 @@
-"""Parse a rate law into postfix arithmetic. Nothing in it is ever run as code.
+"""Parse a formula, such as a rate law, into postfix arithmetic. Nothing in it is ever run as code.
 
 SymPy reads a formula with `eval`, works out a power such as 9^9^9 exactly, and takes longer to import than a prediction
 takes. Python's own parser reserves words, such as `lambda`, that are valid names here.
@@ -35,14 +35,14 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RateLaw:
-    """A reaction rate's formula, as text and as steps in postfix order."""
+class Formula:
+    """A formula, as text and as steps in postfix order."""
 
     text: str
     steps: tuple[Step, ...]
 
     @classmethod
-    def parse(cls, text: str, known: Collection[str]) -> "RateLaw":
+    def parse(cls, text: str, known: Collection[str]) -> "Formula":
         """Parse a formula in the `known` names. Raise ValueError with a message that points at any fault."""
         if len(text) > limits.RATE_LENGTH:
             raise ValueError(f"has {len(text):,} characters, and the limit is {limits.RATE_LENGTH:,}")
@@ -102,7 +102,7 @@ class _Parser:
         elif token.kind == "end" or token.text in "(),":
             raise self._fault(token, f"expected '{text}'" if text else "a stray bracket", "check the brackets")
         else:
-            raise self._fault(token, "an unknown sign", "a rate has numbers, names, + - * / ^ and round brackets")
+            raise self._fault(token, "an unknown sign", "a formula has numbers, names, + - * / ^ and round brackets")
 
     def _sum(self) -> None:
         self._product()
@@ -143,7 +143,7 @@ class _Parser:
             self._sum()
             self._expect(")")
         elif token.kind != "name":
-            raise self._fault(token, "expected a number or a name", "a rate is a formula, such as k * a / (1 + a)")
+            raise self._fault(token, "expected a number or a name", "write a formula, such as k * a / (1 + a)")
         elif token.text in self._known or token.text in CONSTANTS:
             self._steps.append(Step(token.text if token.text in self._known else CONSTANTS[token.text]))
         elif self._take("("):

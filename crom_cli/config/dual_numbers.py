@@ -1,11 +1,11 @@
-"""A rate law's value and its exact derivatives, by forward-mode automatic differentiation with dual numbers."""
+"""A formula's value and its exact derivatives, by forward-mode automatic differentiation with dual numbers."""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from crom_cli.config.rate_law import RateLaw
+from crom_cli.config.formula import Formula
 
 Number = Any  # an array, or a NumPy scalar
 
@@ -47,11 +47,11 @@ _OPERATIONS: dict[tuple[str, int], tuple[Callable[..., Number], ...]] = {
 _STEEP = ("sqrt", "pow")  # finite where their derivative is not
 
 
-def evaluate(law: RateLaw, values: Mapping[str, Number], by: Collection[str] = ()) -> Dual:
-    """Evaluate a law with its derivatives by the names in `by`. What is undefined comes out as NaN or infinite."""
+def evaluate(formula: Formula, values: Mapping[str, Number], by: Collection[str] = ()) -> Dual:
+    """Evaluate a formula with its derivatives by the names in `by`. What is undefined comes out as NaN or infinite."""
     stack: list[Dual] = []
     with np.errstate(all="ignore"):
-        for what, count in law.steps:
+        for what, count in formula.steps:
             if not isinstance(what, str):
                 stack.append(Dual(np.float64(what), {}))
             elif not count:
