@@ -1,5 +1,5 @@
 # A catalytic packed bed in SI units: air with 1% of CO passes 2 mm pellets. The CO burns on them, and heats the gas.
-# Run: crom run configs/bed.yaml --learn      Vary: crom predict configs/bed.yaml --set boundaries.left.species.T=510
+# Run: crom run configs/bed.yaml --learn      Vary: crom predict configs/bed.yaml --set boundaries.left.feed.T=510
 viscosity: 3.8e-5 # m²/s
 cell_size: 3.0e-3 # m
 components:
@@ -18,5 +18,5 @@ case:
   layout:
     random: {size: [24, 8], seed: 1, weights: {pellet: 9, void: 1}}
   boundaries:
-    left: {velocity: [0.25, 0], species: {CO: 0.24, T: 500}}
+    left: {velocity: [0.25, 0], feed: {CO: 0.24, T: 500}}
     right: outflow

@@ -28,5 +28,5 @@ case:
     repeat: [1, 6]
   boundaries:
     left: # m³/s for each m of pin, and °C
-      - {name: supply, span: [0, 5.25e-3], flow_rate: 7.0e-5, profile: parabolic, species: {T: 20}}
+      - {name: supply, span: [0, 5.25e-3], flow_rate: 7.0e-5, profile: parabolic, feed: {T: 20}}
     right: [{name: return, span: [5.25e-3, 10.5e-3], pressure: 0}] # Pa

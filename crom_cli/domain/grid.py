@@ -116,6 +116,11 @@ class Grid:
         rows = np.concatenate([by_component[index] for index in self.groups])
         return np.asarray(rows[np.argsort(np.concatenate(list(self.groups.values())))])
 
+    @cached_property
+    def is_port(self) -> Array:
+        """Whether each boundary segment is a port, and last False for the sides that have none: (segments + 1,)."""
+        return np.array([*(segment.name is not None for segment in self.segments), False])
+
     def by_segment(self, values: Array) -> Array:
         """Sum values (cells, sides) over each boundary segment that is not periodic, and last over what has none."""
         count = len(self.segments) + 1

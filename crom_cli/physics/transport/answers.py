@@ -36,7 +36,7 @@ def answers_of(solved: SolvedCase) -> Answers:
     ]
     warnings = [
         *boundary_warnings(solution, flow, quantities, extremes),
-        *layer_warnings(solved.model, solution, extremes, solved.is_reduced),
+        *layer_warnings(solved.model, solution, extremes, quantities.obstacle_fluxes, solved.is_reduced),
         *unbalanced,
     ]
     return Answers(report, quantities.cell_columns(), warnings)

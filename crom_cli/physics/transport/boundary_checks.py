@@ -104,8 +104,7 @@ def _dirichlet_ports(species: TransportSolution, flow: FlowSolution, quantities:
     """Warn where a port's fixed values act as more than a feed: on fluid that leaves, or by diffusion."""
     problem = species.problem
     grid = problem.grid
-    is_port = np.array([*(segment.name is not None for segment in grid.segments), False])
-    is_fixed = problem.is_dirichlet & is_port[:, None]
+    is_fixed = problem.is_dirichlet & grid.is_port[:, None]
     leaving = grid.by_segment(np.maximum(flow.fluxes, 0))
     is_forced = is_fixed.any(axis=1) & (leaving > np.minimum(_notable_flow(flow), entering_rates(flow)))
     is_forced &= leaving > _UNIFORM * np.abs(flow.fluxes).max()

@@ -90,6 +90,11 @@ class Quantities:
                 taken[cells] = problem.on_obstacles * problem.diffusivities * excess - totals["obstacles"]
         return made, taken
 
+    @property
+    def obstacle_fluxes(self) -> Array:
+        """What goes into each cell's obstacles, in viscous units: (cells, species)."""
+        return self._inside[1]
+
     def _by_name(self, values: Array) -> dict[str, float]:
         return dict(zip(self._problem.fields, (values + 0.0).tolist(), strict=True))
 

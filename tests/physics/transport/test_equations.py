@@ -30,6 +30,13 @@ BOUNDARIES = {
         },
         "obstacles": {"species": {"a": 0.7}},
     },
+    "fed": {
+        "boundaries": {
+            "left": [{"span": [0, 1], "flow_rate": 0.4, "feed": FEED}, {"span": [1, 2], "pressure": 1, "feed": FEED}],
+            "bottom": {"span": [1, 2], "flow_rate": 0.1, "species": {"a": 0.5}, "feed": {"b": 2, "T": 310}},
+            "right": "outflow",
+        }
+    },
     "periodic": {"boundaries": {"left": "periodic"}, "body_force": [0.2, 0], "obstacles": {"species": FEED}},
 }
 BLOCK = [1, 2]  # a and b
