@@ -20,7 +20,7 @@ from crom_cli.config.text import folded, read_text
 from crom_cli.errors import InputError, suggestion
 
 KeyPath = tuple[str | int, ...]
-_CASE_SENSITIVE = ("species", "parameters", "change")  # mappings whose keys are symbols, so that k and K differ
+_CASE_SENSITIVE = ("species", "feed", "parameters", "change")  # their keys are symbols, so k and K differ
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -74,6 +74,22 @@ class Document:
         for length in range(1, len(path) + 1):
             places.setdefault(path[:length], place)
         return Document(data, self.name, self.folder, places)
+
+    def without(self, keys: tuple[str, ...]) -> "Document":
+        """Return a copy that lacks the last key of a path, or the document itself if no mapping has it."""
+        data = node = copy.deepcopy(self.data)
+        path: KeyPath = ()
+        try:
+            for key in keys:
+                parent = node
+                step = _step(parent, path, key, self.name)
+                node = parent[step]
+                path = _extended(path, step)
+        except (InputError, KeyError, TypeError):
+            return self
+        if isinstance(parent, dict):
+            del parent[step]
+        return Document(data, self.name, self.folder, self.places)
 
 
 def key_text(keys: KeyPath) -> str:

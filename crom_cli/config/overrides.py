@@ -18,6 +18,7 @@ _ALTERNATIVES = (
     (("layout",), ("rows", "file", "random", "layers")),
     *((("boundaries", side.name), ("velocity", "flow_rate", "volume_rate", "pressure")) for side in Box.unit(3).sides),
 )
+_PORT_VALUES = {"species": "feed", "feed": "species"}  # likewise, for all species or for the one that is set
 
 
 @dataclass(frozen=True)
@@ -73,4 +74,8 @@ def _with_value(document: Document, keys: tuple[str, ...], override: Override) -
         if keys[:depth] == parent and len(keys) > depth and keys[depth] in choices:
             for other in set(choices) - {keys[depth]}:
                 document = document.with_value((*parent, other), None, override.place)
+    if keys[0] in ("boundaries", "inflow"):
+        for depth in range(max(len(keys) - 2, 1), len(keys)):
+            if replaced := _PORT_VALUES.get(folded(keys[depth])):
+                document = document.without((*keys[:depth], replaced, *keys[depth + 1 :]))
     return document.with_value(keys, override.value, override.place)

@@ -39,9 +39,15 @@ class CellSolvers:
     """The solvers of all clusters. Unless it `holds_factors`, it has one at a time and makes each anew for a sweep."""
 
     def __init__(
-        self, field: CorrectedField, equations: PenaltyEquations, similarity: Similarity, holds_factors: bool
+        self,
+        field: CorrectedField,
+        equations: PenaltyEquations,
+        similarity: Similarity,
+        holds_factors: bool,
+        single: bool = True,
     ) -> None:
         self._field = field
+        self._single = single
         self._equations = equations
         clusters = clusters_of(similarity)
         self._held_together = [clusters] if holds_factors else [[cluster] for cluster in clusters]
@@ -68,7 +74,7 @@ class CellSolvers:
             matrix = matrix + sparse.csr_array((entries, pattern), shape=matrix.shape)
         matrix = sorted_csr(matrix)
         ordering = mesh_ordering(self._field.grid.box.dimension)
-        solver = RowSolver(matrix, Ranks(together=False), single=True, ordering=ordering)
+        solver = RowSolver(matrix, Ranks(together=False), single=self._single, ordering=ordering)
         solver.factorise(matrix.data)
         return solver
 

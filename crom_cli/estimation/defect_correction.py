@@ -94,8 +94,9 @@ class BlockCorrector:
         equations = estimator.equations(field, earlier, self.block)
         sizes = self._sizes(own)
         similarity = estimator.similarity(equations, is_higher_order)
+        solvers = CellSolvers(own, equations, similarity, holds_factors, single=not estimator.needs_double(self.block))
         # A diverging sweep overflows, and is dropped.
-        with closing(CellSolvers(own, equations, similarity, holds_factors)) as solvers, np.errstate(all="ignore"):
+        with closing(solvers), np.errstate(all="ignore"):
             sweep = _Sweep(estimator, own, equations, solvers, self.coarse)
             corrections, is_converged = accelerated_sweeps(own, sweep, sizes, goal)
         sources = np.nan_to_num(sweep.sources, posinf=0)

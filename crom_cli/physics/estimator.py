@@ -46,6 +46,10 @@ class Estimator(ABC):
     @abstractmethod
     def coarse_correction(self, block: Block) -> CoarseCorrection: ...
 
+    def needs_double(self, block: Block) -> bool:
+        """Say whether a block's Jacobians are too ill-conditioned for single precision."""
+        return False
+
     def similarity(self, equations: Any, is_higher_order: bool) -> Similarity:
         """Say which cells have similar Jacobians. Those of a higher order cost more, so fewer may be wanted."""
         return Similarity(self.solution.problem.interfaces.types_by_boundary)

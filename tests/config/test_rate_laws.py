@@ -10,8 +10,10 @@ from crom_cli.config.dual_numbers import evaluate
 from crom_cli.config.formula import Formula
 from crom_cli.config.load import load_case, load_model
 from crom_cli.config.overrides import Override
-from crom_cli.config.unit_mistakes import model_unit_mistakes
+from crom_cli.config.parameters import parameter_values
+from crom_cli.config.unit_mistakes import case_unit_mistakes
 from crom_cli.errors import InputError
+from tests.helpers import case_of
 
 VALUES = {"a": 2.0, "k": 3.0, "K": 5.0, "lambda": 7.0, "θ": 0.5}
 MODEL = """species: {a: {diffusivity: 1}}
@@ -98,6 +100,14 @@ def test_letter_case_tells_parameters_apart(scratch):
         ("1}}\npar", "1}, Na+: {diffusivity: 1}}\npar", "letters, digits and _"),
         ("diffusivity: 1", "diffusivity: 0", "species.a.diffusivity: must be greater than 0"),
         ("species: {a: {diffusivity: 1}}", "", "there is nothing to react"),
+        ("K: 2", "K: 2 * kk", r"m.yaml:2: parameters.K: is neither a number nor a formula.*unknown name 'kk'"),
+        ("K: 2", "K: 2 * a", "parameters.K: .* cannot use the species 'a'"),
+        ("K: 2", "K: '2,5'", "has a comma"),
+        ("K: 2", "K: nan", "parameters.K: must be a finite number"),
+        ("K: 2", "K: 2 * j, j: K", r"depends on itself \((K needs j needs K|j needs K needs j)\)"),
+        ("K: 2", "K: log(1 - k)", r"parameters.K: 'log\(1 - k\)' is not finite where k = 1"),
+        ("{a: -1}", "{a: -a}", r"m.yaml:4: reactions\[0\].change.a: .* cannot use the species 'a'"),
+        ("{a: -1}", "{a: 1 / (K - 2)}", r"reactions\[0\].change.a: .* is not finite where K = 2"),
         ("reactions:", "sampling: {species: {b: {values: [0, 1]}}}\nreactions:", "sampling.species.b: unknown species"),
     ],
 )
@@ -106,7 +116,29 @@ def test_a_mistake_names_its_line_and_key(scratch, old, new, message):
         model_from(MODEL.replace(old, new))
 
 
-def test_a_parameter_that_is_in_no_law_is_a_likely_mistake(scratch):
-    assert list(model_unit_mistakes(model_from(MODEL, "parameters.kk=3").settings)) == [
-        "parameters.kk is in no rate law, so it does nothing"
+def test_parameters_may_be_formulas_of_each_other_in_any_order(scratch):
+    model = model_from(MODEL.replace("k: 1, K: 2", "k: A * exp(-E / 2), K: 2e0, E: K^2, A: -3")).settings
+    assert parameter_values(model.parameters, "a") == pytest.approx({"k": -3 * math.exp(-2), "K": 2, "E": 4, "A": -3})
+
+
+def test_a_parameter_that_nothing_uses_is_a_likely_mistake(scratch):
+    text = MODEL.replace("K: 2", "K: j, j: 2, nu: 1, idle: 2 * kk, kk: 3, by_case: 1").replace("{a: -1}", "{a: -nu}")
+    case = case_of({"layout": {"rows": ["empty"]}, "inflow": {"velocity": [1, 0]}, "parameters": {"k": "by_case"}})
+    assert list(case_unit_mistakes(model_from(text).settings, case.settings)) == [
+        f"parameters.{name} is in no rate law or change, so it does nothing" for name in ("idle", "kk")
     ]
+
+
+def test_setting_a_fixed_value_replaces_a_feed_and_the_reverse(scratch):
+    Path("c.yaml").write_text(
+        "layout: {rows: [empty]}\nboundaries: {left: [{name: feed, flow_rate: 1, feed: {a: 1, A: 2}}], right: outflow}"
+    )
+
+    def port(*settings):
+        found = load_case(Path("c.yaml"), map(Override.parse, settings)).settings.boundaries.left[0]
+        return found.flow_rate, found.feed, found.species
+
+    assert port("boundaries.left.feed.flow_rate=3", "boundaries.left.feed.feed.A=4") == (3, {"a": 1, "A": 4}, None)
+    assert port("boundaries.left.feed.species.A=4") == (1, {"a": 1}, {"A": 4})
+    assert port("boundaries.left.feed.species={a: 4}") == (1, None, {"a": 4})
+    assert port("boundaries.left.feed.species={a: 4}", "boundaries.left.feed.feed.a=5") == (1, {"a": 5}, {})

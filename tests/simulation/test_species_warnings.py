@@ -1,6 +1,7 @@
 """What crom says of species that are ill-posed, unresolved or unsolvable."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -16,14 +17,14 @@ CELLS = {
 }
 CHANNEL = {
     "layout": {"rows": ["post post post"]},
-    "boundaries": {"left": {"flow_rate": 0.5, "profile": "parabolic", "species": {"a": 1}}, "right": "outflow"},
+    "boundaries": {"left": {"flow_rate": 0.5, "profile": "parabolic", "feed": {"a": 1}}, "right": "outflow"},
 }
 
 
 @pytest.fixture
 def arguments(scratch, tmp_path_factory):
-    def written(rate=None, change=-1, **case):
-        reactions = [{"rate": rate, "change": {"a": change}}] if rate else []
+    def written(rate=None, change=-1, where="fluid", **case):
+        reactions = [{"rate": rate, "change": {"a": change}, "where": where}] if rate else []
         model = write_yaml("model.yaml", CELLS | {"reactions": reactions, "case": CHANNEL | case})
         return "solve", model, "--workdir", tmp_path_factory.getbasetemp() / "doubts", "-o", "r.h5", "--no-picture"
 
@@ -52,7 +53,7 @@ def test_thin_layers_and_negative_values_name_the_setting(arguments):
 
 def test_a_step_between_two_fixed_values_is_no_fault_of_the_mesh(arguments):
     ports = [{"span": [0, 1], "velocity": [0.1, 0], "species": {"a": 1}}, {"span": [1, 2], "velocity": [0.1, 0]}]
-    assert not warnings_of(
+    assert "mesh" not in warnings_of(
         arguments(layout={"rows": ["post post"] * 2}, boundaries={"left": ports, "right": "outflow"})
     )
 
@@ -97,11 +98,18 @@ def test_a_closed_pore_holds_nothing_and_stops_no_solve(arguments):
             {"boundaries": {"left": {"flow_rate": 1, "species": {"b": 1}}, "right": "outflow"}},
             "left.species.b: unknown",
         ),
+        ({"boundaries": {"left": {"flow_rate": 1, "feed": {"b": 1}}, "right": "outflow"}}, "left.feed.b: unknown"),
+        ({"boundaries": {"left": {"type": "wall", "feed": {"a": 1}}}}, "left.feed: no new fluid enters .* 'wall'"),
+        ({"boundaries": {"top": {"velocity": [1, 0], "feed": {"a": 1}}}}, "top.feed: no fluid enters .* sliding wall"),
+        (
+            {"boundaries": {"left": {"flow_rate": 1, "feed": {"a": 1}, "species": {"a": 1}}}},
+            "feed.a: is under 'species'",
+        ),
         ({"boundaries": {"left": {"type": "periodic", "species": {"a": 1}}}}, "has no fixed values"),
     ],
 )
 def test_a_mistake_in_the_case_names_its_key(arguments, keys, message):
-    assert message in refusal(*arguments(**keys))
+    assert re.search(message, refusal(*arguments(**keys)))
 
 
 def test_a_rate_that_is_not_finite_keeps_the_flow(arguments):
@@ -117,7 +125,28 @@ def test_a_rate_that_is_not_finite_keeps_the_flow(arguments):
 
 
 def test_a_runaway_keeps_the_flow(arguments):
-    with pytest.raises(ComputationError, match=r"did not converge for 'a'.*may run away"):
+    with pytest.raises(ComputationError, match=r"did not converge for 'a'.*reactions\[0\] speeds itself up"):
         crom(*arguments("exp(a)", 1))
     assert "has the flow alone" in api.load_prediction("r.h5").report["warnings"][-1]
     assert Path("r-cells.csv").exists()
+
+
+@pytest.mark.parametrize(("diffusivity", "is_resolved"), [(1, True), (2e-3, True), (5e-5, False), (1e-6, False)])
+def test_a_wall_layer_is_called_too_thin_when_its_flux_is_off(scratch, diffusivity, is_resolved):
+    """Lévêque's flux to a band of unit length, under a shear rate of 6, holds once the layer is thin."""
+    band = [{"type": "wall", "span": [1, 2], "species": {"T": 300}}]
+    inlet = {"flow_rate": 1, "profile": "parabolic", "feed": {"T": 301}}
+    case = {"layout": {"rows": ["open open open"]}, "boundaries": {"left": inlet, "right": "outflow", "bottom": band}}
+    model = {"components": {"open": {}}, "mesh": {"side_edges": 8}, "species": {"T": {"diffusivity": diffusivity}}}
+    answers = report("solve", write_yaml("model.yaml", model | {"case": case}), "--no-picture")
+    assert ("too coarse for the layers of 'T' on the walls" not in " ".join(answers["warnings"])) == is_resolved
+    assert bool(answers["warnings"]) != is_resolved
+    if diffusivity < 1:
+        exact = 0.8075 * (6 * diffusivity**2) ** (1 / 3)
+        assert (answers["species"]["T"]["wall_flux"] == pytest.approx(exact, rel=0.03)) == is_resolved
+
+
+@pytest.mark.parametrize("keys", [{"obstacles": {"species": {"a": 2}}}, {}], ids=["fixed value", "given flux"])
+def test_a_layer_on_obstacles_that_is_far_thinner_than_an_element_is_named(arguments, keys):
+    solve = arguments(None if keys else "1", 1, where="obstacles", species={"a": {"diffusivity": 1e-6}}, **keys)
+    assert re.search("layers of 'a' on the obstacles.*lower mesh.obstacle_size", warnings_of(solve))

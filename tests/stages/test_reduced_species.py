@@ -16,6 +16,7 @@ from crom_cli.config.load import load_model
 from crom_cli.config.overrides import Override
 from crom_cli.errors import ComputationError
 from crom_cli.estimation import defect_correction
+from crom_cli.physics.transport.sampler import TransportSampler
 from tests.helpers import (
     CROM,
     MPIEXEC,
@@ -33,6 +34,7 @@ from tests.helpers import (
 )
 
 CASE, NAMES = REACTING_MODEL["case"], ("T", "a", "b")
+FED = "boundaries.left.feed={a: 1, b: 0.8, T: 300}"
 
 
 @pytest.fixture
@@ -55,8 +57,21 @@ def sets(*settings):
         ["solver.coupling=penalty"],
         ["parameters.k=2.5", "species.b.diffusivity=0.1", "boundaries.left.species.a=0.7", "obstacles.species.T=310"],
         [f"species.{name}.diffusivity=6" for name in NAMES],
+        [FED],
+        [FED, "solver.coupling=penalty"],
+        [FED, "solver.linear_solver=two-level", *(f"species.{name}.diffusivity=0.6" for name in NAMES)],
+        [FED, "boundaries.left.pressure=6", "boundaries.left.profile=uniform", "boundaries.right={pressure: 0}"],
     ],
-    ids=["as trained", "penalty", "other numbers", "Péclet 0.1"],
+    ids=[
+        "as trained",
+        "penalty",
+        "other numbers",
+        "Péclet 0.1",
+        "feed",
+        "feed, penalty",
+        "feed, Péclet 1",
+        "feed by pressure",
+    ],
 )
 def test_a_prediction_is_near_the_full_order_model_and_its_estimate_knows_how_near(predict, settings):
     answers = report(*predict, "--compare", "--estimate", *sets(*settings))
@@ -95,7 +110,7 @@ def test_every_solver_gives_the_same_species(predict, settings):
 
 @pytest.mark.parametrize("coupling", ["condensed", "penalty"])
 def test_two_ranks_give_the_same_species(predict, coupling):
-    arguments = (*predict, "--coupling", coupling, "--estimate")
+    arguments = (*predict, "--coupling", coupling, "--estimate", *sets("boundaries.left.feed.a=1"))
     alone, shared = report(*arguments), json.loads(shell(*MPIEXEC, CROM, *arguments, "--json").stdout)
     for name in NAMES:
         assert numbers(shared, name) == pytest.approx(numbers(alone, name), rel=1e-3, abs=1e-4)
@@ -142,6 +157,75 @@ def test_a_species_that_hardly_changes_is_not_called_unbalanced(predict):
     assert not [item for item in report(*predict, *sets("parameters.k=0"))["warnings"] if "balance" in item]
 
 
+@pytest.mark.parametrize("coupling", ["condensed", "penalty"])
+def test_a_tiny_conversion_is_as_accurate_as_its_estimate_says(reacting, predict, coupling):
+    slow = sets(FED, "case.parameters.k=1e-7")
+    reduced = report(*predict, *slow, "--coupling", coupling, "--estimate", "--compare")
+    full = report("solve", reacting / "model.yaml", "--workdir", ".", "--no-picture", *slow)
+    assert 0 < reduced["species"]["a"]["conversion"] < 1e-6
+    assert reduced["species"]["a"]["conversion"] == pytest.approx(full["species"]["a"]["conversion"], rel=0.02)
+    assert 1e-4 < reduced["error"]["a"] < 0.02
+    assert reduced["error_estimate"]["a"] == pytest.approx(reduced["error"]["a"], rel=0.2)
+
+
+def test_random_samples_have_feeds_if_the_case_has(scratch, monkeypatch):
+    solve = TransportSampler.solve
+    are_fed = []
+
+    def recording(sampler, draw, earlier):
+        solution = solve(sampler, draw, earlier)
+        are_fed.append(solution.problem.is_entered is not None and solution.problem.is_entered.any())
+        return solution
+
+    monkeypatch.setattr(TransportSampler, "solve", recording)
+    few = {
+        "sampling": {"samples": 12, "array": [2, 1], "inflow": 0.5},
+        "basis": {"velocity": 6, "pressure": 4, "species": 6},
+    }
+    crom("run", write_yaml("model.yaml", REACTING_MODEL | few), *sets(FED), "--no-picture")
+    assert 6 < sum(are_fed) <= len(are_fed) == 12
+
+
+def test_a_millikelvin_drop_is_learned_on_its_own_scale(scratch, monkeypatch):
+    shorten_enrichment(monkeypatch)
+    inlet = {"flow_rate": 0.5, "profile": "parabolic", "feed": {"a": 1, "T": 300}}
+    model = {
+        "equations": "stokes",
+        "components": {"post": {"shape": "circle"}},
+        "mesh": REACTING_MODEL["mesh"],
+        "species": {"a": {"diffusivity": 0.03}, "T": {"diffusivity": 0.04}},
+        "parameters": {"dH": 1e-3},
+        "reactions": [{"rate": "exp(20 - 6300 / T) * a", "change": {"a": -1, "T": "-dH"}}],
+        "case": {"layout": {"rows": ["post post post"]}, "boundaries": {"left": inlet, "right": "outflow"}},
+    }
+    learned = api.learn(write_yaml("model.yaml", model))
+    answers = learned.predict(compare=True, estimate=True).report
+    drop = 300 - answers["species"]["T"]["outlet_mean"]
+    assert drop == pytest.approx(1e-3 * answers["species"]["a"]["conversion"], rel=0.01)
+    assert answers["error_estimate"]["T"] == pytest.approx(answers["error"]["T"], rel=0.2)
+    stronger = learned.predict(model["case"] | {"parameters": {"dH": 5}}).report
+    assert "parameters.dH is 5 and was 0.001" in stronger["warnings"][0]
+
+
+def test_a_very_fast_equilibrium_is_learned_and_estimated(scratch, monkeypatch):
+    shorten_enrichment(monkeypatch)
+    inlet = {"flow_rate": 0.5, "profile": "parabolic", "feed": {"a": 1}}
+    model = {
+        "equations": "stokes",
+        "components": {"post": {"shape": "circle"}},
+        "mesh": REACTING_MODEL["mesh"],
+        "species": {"a": {"diffusivity": 0.05}, "b": {"diffusivity": 0.1}},
+        "reactions": [
+            {"rate": "1e9 * (a - b / 2)", "change": {"a": -1, "b": 1}},
+            {"rate": "b / 3", "change": {"b": -1}},
+        ],
+        "case": {"layout": {"rows": ["post post post"]}, "boundaries": {"left": inlet, "right": "outflow"}},
+    }
+    answers = api.learn(write_yaml("model.yaml", model), tolerance=0.02).predict(compare=True, estimate=True).report
+    assert answers["error"]["b"] < 0.02
+    assert answers["error_estimate"]["b"] == pytest.approx(answers["error"]["b"], rel=0.3)
+
+
 def test_only_the_models_own_numbers_make_samples_stale(reacting, scratch):
     shutil.copytree(reacting, scratch, dirs_exist_ok=True)
     write_yaml("model.yaml", REACTING_MODEL | {"case": CASE | {"parameters": {"k": 2}, "obstacles": None}})
@@ -156,7 +240,7 @@ def test_a_model_without_species_holds_and_loads_nothing_of_them(trained, reacti
         for rom in (trained / "runs/tiny/rom.h5", reacting / "rom.h5")
     )
     assert "species" not in flow.stdout
-    assert not [name for name in ("physics.transport", "rate_law") if name in flow.stderr]
+    assert not [name for name in ("physics.transport", "config.formula") if name in flow.stderr]
     assert "physics.transport.condensed" in species.stderr
     assert "scipy" not in species.stderr
 

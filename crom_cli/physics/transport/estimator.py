@@ -1,6 +1,6 @@
 """The species' rules for the error estimate and for enrichment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -20,6 +20,7 @@ from crom_cli.physics.transport.discretisation import TransportDiscretisation
 from crom_cli.physics.transport.penalty import TransportEquations
 from crom_cli.physics.transport.scaling import variations
 from crom_cli.physics.transport.solution import TransportSolution
+from crom_cli.physics.transport.stiffness import is_stiff
 from crom_cli.solvers.ranks import Ranks
 from crom_cli.topology import Side
 
@@ -35,11 +36,19 @@ class TransportEstimator(Estimator):
     batch = 16
     solution: TransportSolution
 
-    def __init__(self, solution: TransportSolution, flow: FlowSolution, interiors: Sequence[CellInterior]) -> None:
+    def __init__(
+        self,
+        solution: TransportSolution,
+        flow: FlowSolution,
+        interiors: Callable[[type], Sequence[CellInterior]],
+        dtype: type,
+    ) -> None:
+        """`interiors` gives the reduced cells in a precision, which is `dtype` unless a block is stiff."""
         super().__init__(solution)
         self._problem = solution.problem
         self._flow = flow
         self._interiors = interiors
+        self._dtype = dtype
 
     def blocks(self) -> list[Block]:
         """List the blocks to correct. One that is at its datum is so whatever the flow, and is left out."""
@@ -51,8 +60,12 @@ class TransportEstimator(Estimator):
         equations.field_weights = 1 / np.where(sizes > 0, sizes, sizes.max())
         return equations
 
+    def needs_double(self, block: Block) -> bool:
+        return is_stiff(self._problem, self._flow, cast(list[int], block))
+
     def coarse_correction(self, block: Block) -> CellwiseCorrection:
-        system = CondensedSystem(self.solution, self._flow, cast(list[int], block), self._interiors, Ranks(), DIRECT)
+        interiors = self._interiors(np.float64 if self.needs_double(block) else self._dtype)
+        system = CondensedSystem(self.solution, self._flow, cast(list[int], block), interiors, Ranks(), DIRECT)
         return CellwiseCorrection(system, block_of(self.solution.states, block))
 
     def similarity(self, equations: TransportEquations, is_higher_order: bool) -> Similarity:
@@ -95,4 +108,4 @@ class TransportEstimator(Estimator):
         return self._problem.grid.size * len(self._problem.fields)
 
     def trace_basis(self, index: int, side: Side, openings: Openings, face_modes: int) -> TraceBasis:
-        return self._interiors[index].trace_basis(side, openings, face_modes)
+        return self._interiors(self._dtype)[index].trace_basis(side, openings, face_modes)

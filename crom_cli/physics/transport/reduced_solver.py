@@ -86,4 +86,4 @@ class TransportSolver(ReducedSolver):
     def estimator(self, solutions: Solutions, level: int) -> "Estimator":
         from crom_cli.physics.transport.estimator import TransportEstimator  # late, as it brings SciPy
 
-        return TransportEstimator(solutions[SPECIES], solutions[FLOW], self.model.interiors(level, self.dtype))
+        return TransportEstimator(solutions[SPECIES], solutions[FLOW], partial(self.model.interiors, level), self.dtype)

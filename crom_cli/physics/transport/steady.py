@@ -20,6 +20,7 @@ from crom_cli.physics.transport.feeds import fed_by
 from crom_cli.physics.transport.kinetics import Kinetics
 from crom_cli.physics.transport.problem import TransportProblem
 from crom_cli.physics.transport.solution import TransportSolution
+from crom_cli.physics.transport.stiffness import check_stiffness, crossing_time, is_stiff
 from crom_cli.physics.transport.system import TransportSystem
 from crom_cli.solvers.continuation import pseudo_transient, solve_nonlinear
 from crom_cli.solvers.newton import Newton, NotConvergedError
@@ -40,11 +41,6 @@ _LEAST_FLOOR_STEP = 1.3
 _FULL_STEPS = 15  # for each floor
 _STAGE_TOLERANCE = 1e-3
 _MOST_REFITS = 8  # of the floors under roots; each lowers them by orders of magnitude
-# Damköhler numbers of a reaction between species. Its terms cancel in the slow balance that decides the answer, and
-# leave that many times their round-off.
-_STIFF = 1e4  # single precision would leave 1e-3
-_TOO_STIFF = 1e13  # and so would double precision
-_INSTANT = 1e9
 
 Assemble = Callable[[TransportSolution, FlowSolution, list[int]], TransportSystem]  # for a block, given the others
 Method = Callable[[TransportSystem, Newton], Array]  # returns a solved state
@@ -90,12 +86,10 @@ class SteadyTransport:
         """
         problem = known.problem
         names = ", ".join(f"'{problem.fields[species]}'" for species in block)
-        crossing_time = 1 / (np.abs(self.flow.fluxes).mean() + problem.diffusivities[block].max())
-        damkoehler = problem.kinetics.stiffness(block) * crossing_time
-        assemblers = self.assemblers(len(block), bool(damkoehler.max(initial=0) > _STIFF))
+        assemblers = self.assemblers(len(block), is_stiff(problem, self.flow, block))
         failures: list[NotConvergedError] = []
         attempts: list[tuple[Assemble, Method]] = [(item, _by_continuation) for item in assemblers]
-        attempts.append((assemblers[-1], partial(_by_time_steps, first_step=crossing_time)))
+        attempts.append((assemblers[-1], partial(_by_time_steps, first_step=crossing_time(problem, self.flow, block))))
         if problem.kinetics.with_floors_raised(_STEEP_AT).has_steep_law(block):
             attempts.insert(0, (assemblers[0], _by_falling_floors))
         for assemble, method in attempts:
@@ -108,9 +102,9 @@ class SteadyTransport:
             except ComputationError as failure:
                 raise ComputationError(f"there is no solution for {names}: {failure}") from None
             else:
-                _check_stiffness(problem.kinetics.stiffness(block, found.means.T) * crossing_time, names)
+                check_stiffness(problem, self.flow, block, found.means.T)
                 return found
-        _check_stiffness(damkoehler, names)
+        check_stiffness(problem, self.flow, block, None)
         if isinstance(failures[-2], RateNotFiniteError):
             remedy = "keep the law in its range, for example with max(…, 1e-9)"
             raise ComputationError(f"{failures[-2]}; {next(unstated_zeros(problem, self.flow), remedy)}")
@@ -191,16 +185,6 @@ def _updated(known: TransportSolution, block: list[int], system: TransportSystem
     diffused = known.diffused.copy()
     diffused[..., block] = known.grid.by_cell(gathered(known.grid, system.diffused(state), system.ranks))
     return replace(known, states=with_block(known.states, block, system.states_of(state)), diffused=diffused)
-
-
-def _check_stiffness(damkoehler: Array, names: str) -> None:
-    """Refuse reactions whose round-off swamps the transport. Newton's method may seem to converge all the same."""
-    if damkoehler.max(initial=0) > _TOO_STIFF:
-        raise ComputationError(
-            f"reactions[{damkoehler.argmax()}] is {damkoehler.max():.0e} times as fast as the flow and the diffusion, "
-            f"so its round-off swamps them for {names}; divide its rate by {damkoehler.max() / _INSTANT:.0e}, "
-            "which leaves it as good as instant"
-        )
 
 
 def _refitted(found: TransportSolution, block: list[int], may_move_datum: bool) -> Kinetics | None:

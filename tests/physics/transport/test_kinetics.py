@@ -53,6 +53,8 @@ def test_only_species_that_need_each_other_are_solved_together():
         ("a / (1 + 2 * a)", 0, -0.5),  # along its tangent, and past its pole
         ("a^2", 0, 0),
         ("sqrt(a)", 0, -50),  # along its chord
+        ("sqrt(max(a, 0))", 0, -50),  # a guard hides no root
+        ("a / (1e-9 + a)", 0, -5000 / (1 + 1e-5)),  # and this is as steep as one
         ("a^2", -1, 0.25),  # it may be negative
         ("1 + a^2", 0, 1.25),  # likewise, as it is taken at 0
     ],
@@ -64,9 +66,9 @@ def test_a_law_leaves_its_formula_only_where_the_species_cannot_go(law, low, val
 
 def test_roots_vanish_at_zero_and_have_the_derivatives_of_their_chords():
     found = kinetics({"sqrt(a * b) * c": {"a": -1, "b": -1}}, dict.fromkeys("abc", (0, 1)))
-    values = dict(enumerate(np.array([[0, 5e-5, -3e-5, 0.3], [0, 2e-5, 0.5, 0.4], [1, 1, 1, 1.0]])))
+    values = dict(enumerate(np.array([[0, 5e-5, -3e-5, 0.3, -1e-3], [0, 2e-5, 0.5, 0.4, -1e-3], [1.0] * 5])))
     rate, partials = found.rate(0, values, [0, 1])
-    assert rate[0] == 0
+    assert rate[0] == rate[-1] == 0  # two negative values must not make a positive rate
     for species, name in enumerate("ab"):
         moved = found.rate(0, values | {species: values[species] + 1e-9}).value
         np.testing.assert_allclose(partials[name], (moved - rate) / 1e-9, rtol=1e-5, atol=1e-9)
@@ -75,3 +77,5 @@ def test_roots_vanish_at_zero_and_have_the_derivatives_of_their_chords():
 def test_a_temperature_counts_from_its_fixed_value_and_a_reactant_from_zero():
     found = kinetics({"a * exp(-900 / T)": {"a": -1, "T": 5}}, {"a": (1, 1), "T": (300, 350), "ice": (-20, -5)})
     assert found.datum.tolist() == [0, 300, -5]
+    endothermic = kinetics({"a * exp(-900 / T)": {"a": -1, "T": -5}}, {"a": (1, 1), "T": (300, 300)})
+    assert endothermic.datum.tolist() == [0, 300]
