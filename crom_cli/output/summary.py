@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from crom_cli.output.error_norms import percentages
 from crom_cli.output.report import PointValues, PortReport, Report, SideReport, SpeciesReport
 from crom_cli.physics.flow.fields import named_values
@@ -64,11 +66,13 @@ def _flow_line(name: str, part: PortReport | SideReport, volume: str = "") -> It
 
 def _species(item: SpeciesReport) -> str:
     parts = []
+    span = item.maximum - item.minimum
+    shared = int(np.clip(np.log10(abs(item.maximum) / span), 0, 9)) if span and item.maximum else 0  # leading digits
     if item.outlet_mean is not None:
-        parts.append(f"outlet mean {item.outlet_mean:.5g}")
+        parts.append(f"outlet mean {item.outlet_mean:.{5 + shared}g}")
     if item.conversion is not None:
         parts.append(f"conversion {100 * item.conversion:.4g}%")
-    parts.append(f"from {item.minimum:.4g} to {item.maximum:.4g}")
+    parts.append(f"from {item.minimum:.{4 + shared}g} to {item.maximum:.{4 + shared}g}")
     rates = {"production": item.production, "flux to obstacles": item.obstacle_flux, "flux to walls": item.wall_flux}
     parts += [f"{label} {rate:.5g}" for label, rate in rates.items() if rate]
     parts.append(f"balance {item.balance:.0e}, cell Péclet number {item.peclet:.3g}")

@@ -180,7 +180,7 @@ def test_random_samples_have_feeds_if_the_case_has(scratch, monkeypatch):
     monkeypatch.setattr(TransportSampler, "solve", recording)
     few = {
         "sampling": {"samples": 12, "array": [2, 1], "inflow": 0.5},
-        "basis": {"velocity": 6, "pressure": 4, "species": 6},
+        "basis": {"velocity": 4, "pressure": 4, "species": 4},
     }
     crom("run", write_yaml("model.yaml", REACTING_MODEL | few), *sets(FED), "--no-picture")
     assert 6 < sum(are_fed) <= len(are_fed) == 12
