@@ -5,13 +5,16 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 
 _REQUESTS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 _GRACE_SECONDS = 8.0  # to save finished work; `docker stop` waits 10
+_REPEAT_SECONDS = 0.05  # chosen by hand: long enough to have left a destructor
 _SIGACTION_BYTES = 256  # room for the C struct
+
+_received: list[int] = []  # the requests so far
 
 
 class Stopped(BaseException):
@@ -19,6 +22,7 @@ class Stopped(BaseException):
 
     def __init__(self, number: int) -> None:
         super().__init__(number)
+        self.number = number
         self.exit_status = 128 + number
 
 
@@ -29,25 +33,41 @@ def stop_on_signals() -> None:
     for number in _REQUESTS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)
+    sys.unraisablehook = _repeat_lost_request
 
 
 def _stop(number: int, _: FrameType | None) -> None:
+    _received.append(number)
     for request in _REQUESTS:
         signal.signal(request, signal.SIG_IGN)  # a repeat must not cut the saving short
-    backstop = threading.Timer(_GRACE_SECONDS, os._exit, [128 + number])  # a library may swallow the exception
-    backstop.daemon = True
-    backstop.start()
+    _later(_GRACE_SECONDS, os._exit, 128 + number)  # a library may swallow the exception
     raise Stopped(number)
+
+
+def _repeat_lost_request(lost: "sys.UnraisableHookArgs") -> None:
+    """Ask again if `Stopped` was raised where Python must discard it: in a destructor, or in a callback from C."""
+    if not isinstance(lost.exc_value, Stopped):
+        sys.__unraisablehook__(lost)
+        return
+    signal.signal(lost.exc_value.number, _stop)
+    _later(_REPEAT_SECONDS, os.kill, os.getpid(), lost.exc_value.number)
+
+
+def _later(seconds: float, function: Callable[..., object], *arguments: int) -> None:
+    timer = threading.Timer(seconds, function, arguments)
+    timer.daemon = True
+    with suppress(RuntimeError):  # no memory or process is left for a thread
+        timer.start()
 
 
 @contextmanager
 def stop_unwrapped() -> Iterator[None]:
-    """Raise `Stopped` again if it became the cause of another error, as it does while Python makes a class."""
+    """Raise `Stopped` for any error after a request to stop, as Python and its libraries turn it into others."""
     try:
         yield
-    except Exception as error:
-        if isinstance(error.__cause__, Stopped):
-            raise error.__cause__ from None
+    except Exception:
+        if _received:
+            raise Stopped(_received[0]) from None
         raise
 
 

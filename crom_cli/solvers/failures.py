@@ -39,10 +39,26 @@ def mumps_error(status: int) -> ComputationError:
 
 
 @contextmanager
+def callback_errors_unwrapped() -> Iterator[None]:
+    """Raise what Python code raised while PETSc called it, a request to stop included.
+
+    petsc4py raises its own error 101 instead, with the original as its cause, once for each level of callback.
+    """
+    try:
+        yield
+    except petsc().Error as error:
+        original: BaseException = error
+        while isinstance(original, petsc().Error) and original.__cause__:
+            original = original.__cause__
+        raise original from original.__cause__
+
+
+@contextmanager
 def explained_failures() -> Iterator[None]:
     """Turn PETSc's errors and failed allocations inside the block into errors with a cause and a remedy."""
     try:
-        yield
+        with callback_errors_unwrapped():
+            yield
     except OutOfMemoryError:
         raise
     except MemoryError:

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crom_cli.arrays import Array, Matrix
+from crom_cli.solvers.failures import callback_errors_unwrapped
 from crom_cli.solvers.mumps import Mumps, RowMatrix
 from crom_cli.solvers.newton import StalledError
 from crom_cli.solvers.ranks import Ranks, petsc
@@ -142,7 +143,8 @@ class SaddlePointSolver:
         if not scale < np.inf:
             return np.full(len(rhs), np.nan)
         np.divide(rhs, scale, out=self._rhs.array)
-        self._krylov.solve(self._rhs, self._solution)
+        with callback_errors_unwrapped():
+            self._krylov.solve(self._rhs, self._solution)
         log.debug("    %d GMRES steps", self._krylov.its)
         if not self._krylov.is_converged:
             raise StalledError("the iterative solver stalled")

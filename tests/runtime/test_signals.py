@@ -55,14 +55,40 @@ with stopping_at_once():
     assert shell(sys.executable, "-c", script).returncode == -signal.SIGTERM
 
 
-def test_a_stop_during_an_import_is_not_a_crash():
-    script = """
-import signal
-from crom_cli.cli import main
+INTERRUPTED_COMMANDS = {
+    "making a class": """
 class Interrupted:
     def __set_name__(self, owner, name):
         signal.raise_signal(signal.SIGTERM)
-main.crom = lambda: type("Imported", (), {"attribute": Interrupted()})
+def command():
+    type("Imported", (), {"attribute": Interrupted()})
+""",
+    "converting an argument for C": """
+class Interrupted:
+    @property
+    def _as_parameter_(self):
+        signal.raise_signal(signal.SIGTERM)
+def command():
+    ctypes.CDLL(None).abs(Interrupted())
+""",
+    "in a destructor": """
+class Interrupted:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+def command():
+    Interrupted()
+    time.sleep(100)
+""",
+}
+
+
+@pytest.mark.parametrize("name", INTERRUPTED_COMMANDS)
+def test_a_stop_that_python_wraps_or_discards_is_still_a_stop(name):
+    script = f"""
+import ctypes, signal, time
+from crom_cli.cli import main
+{INTERRUPTED_COMMANDS[name]}
+main.crom = command
 main.main()
 """
     done = shell(sys.executable, "-c", script)
