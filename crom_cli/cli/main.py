@@ -13,7 +13,7 @@ from crom_cli.errors import CromError, OutOfMemoryError
 from crom_cli.runtime.allocation import tune_allocation
 from crom_cli.runtime.mpi_launch import launched_ranks
 from crom_cli.runtime.signals import Stopped, stop_on_signals, stop_unwrapped
-from crom_cli.runtime.streams import divert_library_output
+from crom_cli.runtime.streams import prepare_streams
 
 
 @click.group(
@@ -47,8 +47,8 @@ for _command in (
 
 def main() -> None:
     """Run a command, and turn each expected failure into a message and an exit status."""
+    prepare_streams()
     stop_on_signals()
-    divert_library_output()
     tune_allocation()
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them reads every package's metadata
     try:
