@@ -13,7 +13,7 @@ RUN /opt/crom/venv/bin/pip install --no-cache-dir --no-deps --no-build-isolation
     && /opt/crom/venv/bin/python -m crom_cli.kernels.compiler \
     && install -d -m 1777 /work
 
-# Any user id can run it, with or without a home: compiled kernels and font lists go to /tmp.
+# Any user id can run it, with or without a home: compiled forms and font lists go to /tmp.
 ENV PATH=/opt/crom/venv/bin:$PATH \
     HOME=/tmp \
     XDG_CACHE_HOME=/tmp/cache \

@@ -88,10 +88,12 @@ petsc_options() {
         "--with-ptscotch-lib=[-lptesmumps,-lptscotch,-lptscotcherr,-lesmumps,-lscotch,-lscotcherr]"
 }
 
+site_packages() { "$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("platlib"))'; }
+
 # The compiled wheels name the environment that built them, which may be gone. Point them at this one.
 relocate() {
     local packages library paths
-    packages=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("platlib"))')
+    packages=$(site_packages)
     printf 'PETSC_DIR = %s\nPETSC_ARCH =\n' "$packages/petsc" >"$packages/petsc4py/lib/petsc.cfg"
     for library in "$packages"/firedrake/cython/*.so "$packages"/pyop2/*.so; do
         [ -f "$library" ] || continue
@@ -103,6 +105,7 @@ relocate() {
 install_stack() {
     local wheel
     unset PETSC_DIR PETSC_ARCH # another PETSc on this machine must not be picked up
+    unset CFLAGS CXXFLAGS CPPFLAGS FFLAGS FCFLAGS # a site's -march=native would tie the wheels to this processor
     export MPICC=mpicc MPICXX=mpicxx MPIF90=mpif90
     export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     pip_install --upgrade pip setuptools wheel
@@ -116,6 +119,15 @@ install_stack() {
     say "installing Firedrake and the other Python packages (about 1 minute)"
     pip_install "${reinstall[@]}" "$cache"/{petsc,petsc4py,firedrake}/*.whl --requirement "$lock"
     relocate
+}
+
+# Earlier versions compiled into the installed package. pip leaves that behind, and its folders hide an editable install.
+remove_old_kernels() {
+    local package
+    package=$(site_packages)/crom_cli
+    [ -d "$package" ] || return 0
+    rm -f "$package"/kernels/__pycache__/small_matrices-*.so
+    find "$package" -type d -empty -delete
 }
 
 install_system_packages
@@ -139,8 +151,10 @@ if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ] || [ ${#reinstall[@]} -gt 0 ];
     echo "$wanted" >"$stamp"
 fi
 
+remove_old_kernels
 if [ $install_crom = yes ]; then
-    wanted=$(cat "$root/pyproject.toml" "$root/requirements-dev.lock" <(echo "$root") | sha256sum)
+    inputs=(pyproject.toml requirements-dev.lock crom_cli/fem/form_compilation.py) # the last sets the forms' flags
+    wanted=$(cat "${inputs[@]/#/"$root"/}" <(echo "$root") | sha256sum)
     if [ "$(cat "$venv/.crom-package" 2>/dev/null)" != "$wanted" ]; then
         say "installing crom and its test tools (about 1 minute)"
         pip_install --requirement "$root/requirements-dev.lock"

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from crom_cli.runtime.memory import check_room_to_load
 from crom_cli.runtime.mpi_launch import THREAD_VARIABLES, is_first_rank
 
 PATH = click.Path(path_type=Path)
@@ -48,6 +49,7 @@ def command(example: str) -> Callable[[Callable[..., None]], click.Command]:
             log.handlers = [_PlainLog()]
             log.propagate = False
             log.setLevel(_log_level(quiet, verbose))
+            check_room_to_load("NumPy")
             from crom_cli.config.overrides import Override
 
             function(overrides=[Override.parse(text) for text in settings], **arguments)

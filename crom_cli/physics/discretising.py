@@ -10,9 +10,10 @@ from crom_cli.solvers.ranks import start_firedrake
 def discretisations_of(cell: CellMesh, order: int, physics: tuple[Physics, ...]) -> Discretisations:
     start_firedrake()
     from crom_cli.fem.firedrake_bridge import curved_mesh
+    from crom_cli.fem.form_compilation import portable_compilation
 
     parts: Discretisations = {}
-    with explained_failures():
+    with explained_failures(), portable_compilation():
         mesh = curved_mesh(cell)
         for item in physics:
             parts[item.name] = item.discretise(mesh, order, cell.box, parts)

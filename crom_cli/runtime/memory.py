@@ -1,93 +1,110 @@
 """How much memory this process may still take, and the refusal of work that cannot fit.
 
-psutil reports the machine's memory, and knows nothing of the control group that limits a container or a batch job.
+The processes on a machine share its memory and that of their control groups. Each has its own `ulimit`.
 """
 
 import logging
 import math
 import os
-import re
 import resource
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from crom_cli.errors import InputError
-from crom_cli.runtime.mpi_launch import launched_ranks
+from crom_cli.runtime.control_groups import room_in_control_groups
+from crom_cli.runtime.kernel_files import number_in, text_of
+from crom_cli.runtime.mpi_launch import THREAD_VARIABLES, launched_ranks, ranks_on_this_machine
 
 log = logging.getLogger(__name__)
 
-_STATUS = Path("/proc/self/status")
-_CGROUP_FILES = {  # for cgroup v2 and v1: the files of the limit and the usage, and the key of the reclaimable cache
-    "": ("memory.max", "memory.current", "inactive_file"),
-    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+_ULIMITS = {  # by the shell's option: the resource, and the key in /proc/self/status of what counts against it
+    "-v": (resource.RLIMIT_AS, "VmSize"),
+    "-d": (resource.RLIMIT_DATA, "VmData"),
+}
+
+
+class _Footprint(NamedTuple):
+    """The bytes that a library maps when it is loaded and first used."""
+
+    by_ulimit: dict[str, float]
+    per_thread: float  # for each BLAS thread after the first
+
+
+# The growth of VmSize and VmData, measured on Debian 12 on x86-64 with one and two threads, and rounded up.
+_FOOTPRINTS = {
+    "NumPy": _Footprint({"-v": 1.6e8, "-d": 1e8}, per_thread=4.5e7),
+    "PETSc": _Footprint({"-v": 4e8, "-d": 1.7e8}, per_thread=1.5e8),
+    "Firedrake": _Footprint({"-v": 4.7e8, "-d": 1.9e8}, per_thread=4.5e7),
 }
 
 
 def available_bytes(root: Path = Path("/")) -> float:
-    """Return the least memory that the machine, every enclosing control group and `ulimit -v` still allow."""
-    headrooms = [1024 * _field(root / "proc/meminfo", "MemAvailable", math.inf)]
-    for line in _text(root / "proc/self/cgroup").splitlines():
-        _, controller, group = line.split(":", 2)
-        if controller in _CGROUP_FILES:
-            limit, used, cache = _CGROUP_FILES[controller]
-            for part in (Path(group.lstrip("/")), *Path(group.lstrip("/")).parents):
-                folder = root / "sys/fs/cgroup" / controller / part
-                allowed = _text(folder / limit).strip()
-                if allowed.isdigit():
-                    in_use = int(_text(folder / used) or 0)
-                    reclaimable = _field(folder / "memory.stat", cache, 0)
-                    headrooms.append(int(allowed) - in_use + reclaimable)
-    return min(*headrooms, _address_room())
+    """Return the least memory that the machine and every enclosing control group still allow."""
+    on_machine = 1024 * number_in(text_of(root / "proc/meminfo"), "MemAvailable", math.inf)
+    return min(on_machine, room_in_control_groups(root))
 
 
-def _address_room() -> float:
-    """Return the bytes of address space that `ulimit -v` still allows."""
-    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return math.inf if limit == resource.RLIM_INFINITY else limit - 1024 * _field(_STATUS, "VmSize", 0)
+def room_under_ulimits() -> dict[str, float]:
+    """Return the bytes that each `ulimit` on memory still allows this process, by its option, if it is set."""
+    rooms = {}
+    for option, (kind, usage) in _ULIMITS.items():
+        limit, _ = resource.getrlimit(kind)
+        if limit != resource.RLIM_INFINITY:
+            rooms[option] = max(limit - _own_bytes(usage), 0)
+    return rooms
 
 
-def check_room_to_load(library: str, needed: float) -> None:
-    """Refuse to load a library if `ulimit -v` leaves too little, since OpenBLAS retries an allocation for ever."""
-    room = _address_room()
-    if needed > room:
-        raise InputError(
-            f"loading {library} needs about {needed / 1e9:.2f} GB of memory, "
-            f"and 'ulimit -v' leaves {room / 1e9:.2f} GB; raise it"
-        )
+def _own_bytes(key: str) -> float:
+    return 1024 * number_in(text_of(Path("/proc/self/status")), key, 0)
 
 
-def _text(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""
+def check_room_to_load(library: str) -> None:
+    """Refuse to load a library if a `ulimit` leaves too little, since OpenBLAS then aborts, or retries for ever."""
+    footprint = _FOOTPRINTS[library]
+    threads = _blas_threads()
+    for option, room in room_under_ulimits().items():
+        needed = footprint.by_ulimit[option] + footprint.per_thread * (threads - 1)
+        if needed > room:
+            remedy = "raise it" if threads == 1 else f"raise it, or use fewer than {threads} threads"
+            raise InputError(
+                f"loading {library} needs about {needed / 1e9:.2f} GB of memory, "
+                f"and 'ulimit {option}' leaves {room / 1e9:.2f} GB; {remedy}"
+            )
 
 
-def _field(path: Path, name: str, default: float) -> float:
-    """Return the integer after `name` in a kernel file such as /proc/meminfo, or `default`."""
-    found = re.search(rf"^{name}:?\s+(\d+)", _text(path), flags=re.MULTILINE)
-    return int(found[1]) if found else default
+def _blas_threads() -> int:
+    """Return how many threads OpenBLAS starts as it loads."""
+    cores = len(os.sched_getaffinity(0))
+    settings = (os.environ.get(name, "") for name in ("OPENBLAS_NUM_THREADS", *THREAD_VARIABLES))
+    asked = next((int(text) for text in settings if text.isdecimal() and int(text)), cores)
+    return min(asked, cores)
 
 
-def _on_this_machine(needed: float) -> float:
-    """Return the part of all ranks' memory that falls to the ranks on this machine."""
-    ranks = launched_ranks()[1]
-    return needed * int(os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE", ranks)) / ranks
+def _shortages(needed: float, jobs: int) -> Iterator[str]:
+    """Describe each limit that is too low for `needed` bytes, which all ranks and their `jobs` share equally."""
+    _, ranks = launched_ranks()
+    here = needed * ranks_on_this_machine() / ranks
+    available = available_bytes()
+    if here > available:
+        where = " on this machine" if here < needed else ""
+        yield f"needs about {here / 1e9:.2f} GB of memory{where}, and {available / 1e9:.2f} GB is available"
+    own = needed / (ranks * jobs)
+    where = " in each process" if own < needed else ""
+    for option, room in room_under_ulimits().items():
+        if own > room:
+            yield f"needs about {own / 1e9:.2f} GB of memory{where}, and 'ulimit {option}' leaves {room / 1e9:.2f} GB"
 
 
 def has_room_for(needed: float) -> bool:
     """Return whether `needed` bytes, for all ranks together, fit in the available memory."""
-    return _on_this_machine(needed) <= available_bytes()
+    return not any(_shortages(needed, jobs=1))
 
 
-def check_memory(needed: float, what: str, remedy: str) -> None:
-    """Raise InputError unless `needed` bytes, for all ranks together, fit in the available memory."""
-    needed = _on_this_machine(needed)
-    resident = 1024 * _field(_STATUS, "VmRSS", 0)
-    log.debug("memory: %.3f GB in use, and %.3f GB more for %s", resident / 1e9, needed / 1e9, what)
+def check_memory(needed: float, what: str, remedy: str, jobs: int = 1) -> None:
+    """Raise InputError unless `needed` bytes fit. They are for all ranks together, each of `jobs` processes."""
+    log.debug("memory: %.3f GB in use, and %.3f GB more for %s", _own_bytes("VmRSS") / 1e9, needed / 1e9, what)
     if os.environ.get("CROM_SKIP_MEMORY_CHECK"):
         return
-    room = available_bytes()
-    if needed > room:
-        raise InputError(
-            f"{what} needs about {needed / 1e9:.2f} GB of memory, and {room / 1e9:.2f} GB is available; {remedy}"
-        )
+    for shortage in _shortages(needed, jobs):
+        raise InputError(f"{what} {shortage}; {remedy}")

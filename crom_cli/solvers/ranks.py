@@ -12,8 +12,10 @@ import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.errors import InputError
-from crom_cli.runtime.memory import check_room_to_load
+from crom_cli.runtime.caches import place_firedrake_caches
+from crom_cli.runtime.memory import check_room_to_load, room_under_ulimits
 from crom_cli.runtime.mpi_launch import launched_ranks, mpi_start
+from crom_cli.runtime.mpi_library import LAUNCHER_REMEDY, check_launcher
 
 Item = TypeVar("Item")
 
@@ -21,7 +23,8 @@ Item = TypeVar("Item")
 @cache
 def petsc() -> Any:
     """Return the PETSc module, and start it and MPI on the first call."""
-    check_room_to_load("PETSc", 4e8)
+    check_room_to_load("PETSc")
+    check_launcher()
     import petsc4py
 
     with mpi_start():
@@ -31,16 +34,31 @@ def petsc() -> Any:
     _, launched = launched_ranks()
     if launched != PETSc.COMM_WORLD.size:
         raise InputError(
-            f"MPI has started {PETSc.COMM_WORLD.size} rank(s), and the launcher's variables say {launched}; "
-            "launch crom with the mpiexec that 'crom doctor' names, or with srun --mpi=pmix"
+            f"MPI has started {PETSc.COMM_WORLD.size} rank(s), and the launcher says {launched}; {LAUNCHER_REMEDY}"
         )
+    if room_under_ulimits():
+        _map_blas_buffer(PETSc)
     return PETSc
 
 
+def _map_blas_buffer(module: Any) -> None:
+    """Have OpenBLAS map its buffer now, by a tiny factorisation, so that the memory check counts it as used.
+
+    If a solve took that room first, OpenBLAS would retry for ever.
+    """
+    matrix = module.Mat().createDense(2, array=np.eye(2), comm=module.COMM_SELF)
+    order = module.IS().createStride(2, comm=module.COMM_SELF)
+    matrix.factorLU(order, order)
+    matrix.destroy()
+    order.destroy()
+
+
+@cache
 def start_firedrake() -> None:
     """Start PETSc for Firedrake, whose import would otherwise start it with crom's command line."""
     petsc()
-    check_room_to_load("Firedrake", 6e8)
+    check_room_to_load("Firedrake")
+    place_firedrake_caches()
     warnings.filterwarnings("ignore", "Calling petsctools.init")
     logging.getLogger("firedrake").addFilter(_is_not_about_threads)
 

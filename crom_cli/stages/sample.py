@@ -137,6 +137,7 @@ def check_sampling_memory(plan: Plan, shape: ArrayShape, jobs: int) -> None:
         jobs * Ranks().size * first_full_order_size(shape, shape.cells * largest).bytes,
         "sampling",
         "lower --jobs" if plan.pending else "lower --jobs or sampling.array",
+        jobs,
     )
 
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from crom_cli.runtime.mpi_launch import launched_ranks
+from crom_cli.runtime.mpi_launch import launched_ranks, ranks_on_this_machine
 from tests.helpers import CROM, MPIEXEC, shell
 
 SRUN = {
@@ -15,10 +15,15 @@ SRUN = {
     **dict.fromkeys(("SLURM_NODELIST", "SLURM_STEP_NODELIST"), "localhost"),
     **dict.fromkeys(("SLURM_NTASKS", "SLURM_STEP_NUM_TASKS", "SLURM_NNODES"), "1"),
 }
-NOISY_PETSC = {"PETSC_OPTIONS": "-log_view -options_left"}
+TWO_TASKS = SRUN | dict.fromkeys(("SLURM_NTASKS", "SLURM_STEP_NUM_TASKS"), "2")
+PMI = {"PMI_RANK": "0", "PMI_SIZE": "2", "PMI_FD": "9"}
+NOISY_PETSC = {"PETSC_OPTIONS": "-log_view -options_left -mat_view ::ascii_info"}
 
 
-@pytest.mark.parametrize("variables", [SRUN, {"PMI_RANK": "3", "PMI_SIZE": "4", "PMIX_RANK": "3"}, NOISY_PETSC])
+@pytest.mark.parametrize(
+    "variables",
+    [SRUN | PMI | {"PMI_SIZE": "1"}, TWO_TASKS, {"PMI_RANK": "3", "PMI_SIZE": "4", "PMIX_RANK": "3"}, NOISY_PETSC],
+)
 def test_a_serial_prediction_answers_whatever_the_environment(workspace, variables):
     done = shell(CROM, "predict", "tiny.yaml", "--json", env=os.environ | variables)
     assert json.loads(done.stdout)["converged"], done.stderr
@@ -35,6 +40,32 @@ def test_a_serial_prediction_answers_whatever_the_environment(workspace, variabl
 def test_a_schedulers_parallel_launch_is_recognised(monkeypatch, variables):
     monkeypatch.setattr("os.environ", variables)
     assert launched_ranks() == (1, 4)
+
+
+@pytest.mark.parametrize("variables", [TWO_TASKS | PMI, PMI], ids=["srun --mpi=pmi2", "hydra"])
+def test_a_launcher_that_open_mpi_cannot_talk_to_is_refused(workspace, variables):
+    done = shell(CROM, "predict", "tiny.yaml", env=os.environ | variables)
+    assert done.returncode == 2
+    assert done.stderr.startswith("error: these 2 tasks were started through PMI")
+    assert "srun --mpi=pmix" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("variables", "ranks"),
+    [
+        ({}, 12),
+        ({"SLURM_STEP_TASKS_PER_NODE": "2(x3),5,1", "SLURM_NODEID": "2"}, 2),
+        ({"SLURM_STEP_TASKS_PER_NODE": "2(x3),5,1", "SLURM_NODEID": "3", "SLURM_TASKS_PER_NODE": "8(x5)"}, 5),
+        ({"SLURM_STEP_TASKS_PER_NODE": "2(x3),5,1"}, 5),
+        ({"SLURM_STEP_NUM_NODES": "5"}, 3),
+        ({"SLURM_STEP_TASKS_PER_NODE": "1(x3)", "OMPI_COMM_WORLD_LOCAL_SIZE": "4"}, 4),
+        ({"SLURM_STEP_TASKS_PER_NODE": "1(x2)", "MPI_LOCALNRANKS": "6"}, 6),
+        ({"SLURM_STEP_TASKS_PER_NODE": "12", "PMI_SIZE": "1"}, 1),
+    ],
+)
+def test_the_ranks_on_this_machine_are_counted(monkeypatch, variables, ranks):
+    monkeypatch.setattr("os.environ", PMI | {"PMI_SIZE": "12"} | variables)
+    assert ranks_on_this_machine() == ranks
 
 
 def test_a_script_can_launch_mpi_after_it_has_used_crom():
