@@ -208,7 +208,9 @@ def fluid_volume(discretisation):
 @cache
 def discretised(side_edges, order=2, shape=None, size=0.1):
     from crom_cli.fem.firedrake_bridge import curved_mesh
+    from crom_cli.fem.form_compilation import portable_compilation
     from crom_cli.physics.flow.weak_form import discretise
 
     mesh = generate_mesh(solids_of(Obstacle(shape=shape)) if shape else [], side_edges, size)
-    return discretise(curved_mesh(mesh), order, mesh.box)
+    with portable_compilation():
+        return discretise(curved_mesh(mesh), order, mesh.box)
