@@ -157,3 +157,11 @@ def test_a_periodic_case_with_a_uniform_answer_is_warned_of(solve, rate, on_post
     sides = {"left": "periodic", "bottom": "periodic"}
     answers = solve({"a": 1}, sides, ["post"], reactions, mean_velocity=[1, 0], obstacles={"species": on_posts})
     assert ("species are periodic too" in said(answers)) == is_trivial
+
+
+def test_a_trace_of_catalyst_still_saturates_its_law(solve):
+    """Its port has it at 1, and the chord below 1e-4 of that would make the reaction a hundred times too slow."""
+    dosing = DOSING | {"span": [0, 1], "flow_rate": 1e-6, "feed": {"e": 1}}
+    reactions = [{"rate": "e / (1e-12 + e)", "change": {"p": 1}}]
+    answers = solve({"e": 2, "p": 1}, {"left": INLET, "top": [dosing], "right": "outflow"}, ["open open"], reactions)
+    assert answers["species"]["p"]["production"] == pytest.approx(2, rel=1e-3)

@@ -180,7 +180,7 @@ class Kinetics:
         at_zero = np.abs(self._at_zero[0])
         found = self.uses & at_zero.any(axis=-1)
         for number, species in np.argwhere(found).tolist():
-            at_floor = self.exact_rate(number, self._probes | {species: _STEEP_FLOOR * self.scales[species]}).value
+            at_floor = self._at_floor(number, species)
             found[number, species] = (at_zero[number, species] <= _GUARD * np.abs(at_floor)).all()
         return np.asarray(found)
 
@@ -191,10 +191,16 @@ class Kinetics:
         sources = np.where(is_acting[..., None], self._at_zero[0], 0) * np.sign(self.changes)[..., None]
         return np.asarray((self.ranges[:, 0] >= 0) & (sources >= 0).all(axis=(0, 2)))
 
-    @property
+    @cached_property
     def divides_by(self) -> Array:
-        """Whether a law has a limit but no derivative where a species is 0, like exp(−E/T): (reactions, species)."""
-        return np.asarray((np.isfinite(self._at_zero[0]) & np.isnan(self._at_zero[1])).all(axis=-1))
+        """Whether a law is flat near a species' 0 but has no derivative there, like exp(−E/T): (reactions, species)."""
+        found = np.asarray((np.isfinite(self._at_zero[0]) & np.isnan(self._at_zero[1])).all(axis=-1))
+        for number, species in np.argwhere(found).tolist():
+            found[number, species] = (self._at_floor(number, species) == self._at_zero[0][number, species]).all()
+        return found
+
+    def _at_floor(self, number: int, species: int) -> Array:
+        return np.asarray(self.exact_rate(number, self._probes | {species: _STEEP_FLOOR * self.scales[species]}).value)
 
     @property
     def is_temperature(self) -> Array:

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
@@ -16,13 +15,13 @@ from crom_cli.coupling.system import solving
 from crom_cli.errors import ComputationError
 from crom_cli.physics.flow.solution import FlowSolution
 from crom_cli.physics.transport.boundary_checks import unfed_inlets, unstated_zeros
-from crom_cli.physics.transport.feeds import fed_by
+from crom_cli.physics.transport.feeds import entering_rates, fed_by
+from crom_cli.physics.transport.globalisation import Method, by_continuation, by_falling_floors, by_time_steps
 from crom_cli.physics.transport.kinetics import Kinetics
 from crom_cli.physics.transport.problem import TransportProblem
 from crom_cli.physics.transport.solution import TransportSolution
 from crom_cli.physics.transport.stiffness import check_stiffness, crossing_time, is_stiff
 from crom_cli.physics.transport.system import TransportSystem
-from crom_cli.solvers.continuation import pseudo_transient, solve_nonlinear
 from crom_cli.solvers.newton import Newton, NotConvergedError
 
 log = logging.getLogger(__name__)
@@ -33,17 +32,10 @@ _SLACK = 5.0
 _FINEST = 1e-2  # of its distance from the datum: single precision resolves no smaller variation to the tolerance
 _FURTHER_STEPS = 6
 _LONGER = 4  # times solver.max_iterations, for the methods that solve a sequence of problems
-_FIRST_STEPS = 8  # of Newton's method, which suffice for a square root
-_HIGHEST_FLOOR = 1e4  # times the final one; it makes a steep law linear over a species' whole range
-_STEEP_AT = 1e2  # likewise: a law that is still smooth on this scale needs no method of its own
-_FLOOR_STEP = 10.0
-_LEAST_FLOOR_STEP = 1.3
-_FULL_STEPS = 15  # for each floor
-_STAGE_TOLERANCE = 1e-3
+_STEEP_AT = 1e2  # times its floor: a law that is smooth on this scale needs no method of its own
 _MOST_REFITS = 8  # of the floors under roots; each lowers them by orders of magnitude
 
 Assemble = Callable[[TransportSolution, FlowSolution, list[int]], TransportSystem]  # for a block, given the others
-Method = Callable[[TransportSystem, Newton], Array]  # returns a solved state
 
 
 class RateNotFiniteError(NotConvergedError):
@@ -73,7 +65,7 @@ class SteadyTransport:
         for block in found.problem.kinetics.blocks:
             for refits in count():
                 found = self._with_block(found, block)
-                kinetics = _refitted(found, block, may_move_datum)
+                kinetics = _refitted(found, self.flow, block, may_move_datum)
                 if refits == _MOST_REFITS or not kinetics:
                     break
                 found = found.with_kinetics(kinetics)
@@ -88,10 +80,10 @@ class SteadyTransport:
         names = ", ".join(f"'{problem.fields[species]}'" for species in block)
         assemblers = self.assemblers(len(block), is_stiff(problem, self.flow, block))
         failures: list[NotConvergedError] = []
-        attempts: list[tuple[Assemble, Method]] = [(item, _by_continuation) for item in assemblers]
-        attempts.append((assemblers[-1], partial(_by_time_steps, first_step=crossing_time(problem, self.flow, block))))
+        attempts: list[tuple[Assemble, Method]] = [(item, by_continuation) for item in assemblers]
+        attempts.append((assemblers[-1], partial(by_time_steps, first_step=crossing_time(problem, self.flow, block))))
         if problem.kinetics.with_floors_raised(_STEEP_AT).has_steep_law(block):
-            attempts.insert(0, (assemblers[0], _by_falling_floors))
+            attempts.insert(0, (assemblers[0], by_falling_floors))
         for assemble, method in attempts:
             solve = partial(self._attempt, known=known, block=block, method=method)
             try:
@@ -115,7 +107,7 @@ class SteadyTransport:
         self, system: TransportSystem, known: TransportSolution, block: list[int], method: Method
     ) -> TransportSolution:
         """Solve one system and free it."""
-        steps = self.max_iterations if method is _by_continuation else _LONGER * self.max_iterations
+        steps = self.max_iterations if method is by_continuation else _LONGER * self.max_iterations
         try:
             with solving(system):
                 newton = Newton(system, self.tolerance, steps, self.cost.effort)
@@ -124,43 +116,6 @@ class SteadyTransport:
             if fault := next(filter(None, system.ranks.gather(system.reactions.fault)), None):
                 raise RateNotFiniteError(fault) from None
             raise
-
-
-def _by_continuation(system: TransportSystem, newton: Newton) -> Array:
-    return solve_nonlinear(newton, np.zeros(len(system.weights)), persist=True)
-
-
-def _by_time_steps(system: TransportSystem, newton: Newton, first_step: float) -> Array:
-    def step_from(state: Array, length: float | None) -> None:
-        system.reactions.time_step = (length, system.states_of(state)) if length else None
-
-    return pseudo_transient(np.zeros(len(system.weights)), newton, step_from, first_step)
-
-
-def _by_falling_floors(system: TransportSystem, newton: Newton) -> Array:
-    """Try Newton's method, and else continuation in the floors of the steep laws.
-
-    A reactant that runs out leaves a dead zone, whose edge is a free boundary. Continuation in the rates would have to
-    drag that edge through the mesh, while here it only sharpens.
-    """
-    state = np.zeros(len(system.weights))
-    with suppress(NotConvergedError):
-        return newton.solve(state, 1.0, _FIRST_STEPS)
-    kinetics = system.reactions.kinetics
-    reached = _HIGHEST_FLOOR * _FLOOR_STEP
-    step = _FLOOR_STEP
-    while reached > 1:
-        factor = max(reached / step, 1)
-        system.reactions.kinetics = kinetics.with_floors_raised(factor)
-        try:
-            state = newton.solve_by_full_steps(state, _FULL_STEPS, _STAGE_TOLERANCE)
-            reached = factor
-        except NotConvergedError:
-            step = np.sqrt(step)
-            if newton.exhausted or step < _LEAST_FLOOR_STEP:
-                raise
-    system.reactions.kinetics = kinetics
-    return newton.solve_by_full_steps(state, _FULL_STEPS)
 
 
 def _solved(
@@ -187,15 +142,24 @@ def _updated(known: TransportSolution, block: list[int], system: TransportSystem
     return replace(known, states=with_block(known.states, block, system.states_of(state)), diffused=diffused)
 
 
-def _refitted(found: TransportSolution, block: list[int], may_move_datum: bool) -> Kinetics | None:
+def _refitted(found: TransportSolution, flow: FlowSolution, block: list[int], may_move_datum: bool) -> Kinetics | None:
     """Return the kinetics with what was guessed of a block's sizes corrected, or None if the guesses were good."""
     kinetics = found.problem.kinetics
-    greatest = np.maximum(found.means.max(axis=0), kinetics.ranges[:, 1])
+    greatest = np.maximum(found.means.max(axis=0), _greatest_supplied(found.problem, flow))
     lowered = kinetics.fitted_to(greatest, block)
     if lowered or not may_move_datum:
         return lowered
     means = found.means.mean(axis=0)
     return kinetics.with_fitted_datum(means, found.sizes_above(means), block)
+
+
+def _greatest_supplied(problem: TransportProblem, flow: FlowSolution) -> Array:
+    """Return each species' greatest given value. The inlets count as mixed, as one may dose a mere trace."""
+    entering = entering_rates(flow)
+    if problem.cuts or problem.profile or not entering.any():
+        return problem.kinetics.ranges[:, 1]
+    on_walls = problem.values[~problem.grid.is_port]
+    return np.max([entering @ problem.values / entering.sum(), *on_walls, problem.obstacle_values], axis=0)
 
 
 def _likely_causes(problem: TransportProblem, flow: FlowSolution, block: list[int]) -> Iterator[str]:

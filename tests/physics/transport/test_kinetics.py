@@ -79,3 +79,10 @@ def test_a_temperature_counts_from_its_fixed_value_and_a_reactant_from_zero():
     assert found.datum.tolist() == [0, 300, -5]
     endothermic = kinetics({"a * exp(-900 / T)": {"a": -1, "T": -5}}, {"a": (1, 1), "T": (300, 300)})
     assert endothermic.datum.tolist() == [0, 300]
+
+
+@pytest.mark.parametrize(
+    ("law", "is_arrhenius"), [("exp(-3 / a)", True), ("a * sqrt(a)", False), ("1 / (1 + 1 / a)", False)]
+)
+def test_only_an_arrhenius_law_makes_a_species_a_temperature(law, is_arrhenius):
+    assert kinetics({law: {"a": -1}}, {"a": (1, 1)}).is_temperature.tolist() == [is_arrhenius]
