@@ -17,7 +17,7 @@ Place = Literal["fluid", "obstacles"]
 PLACES: tuple[Place, ...] = ("fluid", "obstacles")
 _FLOW_FIELDS = ("velocity", "pressure")  # they share the keys of the errors with the species
 
-_NUMBER_TEXT = r"\s*[-+−]?([\d.,_]*([eE][-+−]?\d+)?|\.?(?i:nan|inf|infinity))\s*"  # a faulty one too
+_NUMBER_TEXT = r"\s*[-+−]?([\d.,][\d.,_]*([eE][-+−]?\d+)?|\.?(?i:nan|inf|infinity))\s*"  # a faulty one too
 
 
 def _number_or_formula(value: Any, as_number: ValidatorFunctionWrapHandler) -> Any:

@@ -117,8 +117,10 @@ def test_a_mistake_names_its_line_and_key(scratch, old, new, message):
 
 
 def test_parameters_may_be_formulas_of_each_other_in_any_order(scratch):
-    model = model_from(MODEL.replace("k: 1, K: 2", "k: A * exp(-E / 2), K: 2e0, E: K^2, A: -3")).settings
-    assert parameter_values(model.parameters, "a") == pytest.approx({"k": -3 * math.exp(-2), "K": 2, "E": 4, "A": -3})
+    model = model_from(MODEL.replace("k: 1, K: 2", "k: A * exp(-E1 / 2), K: 2e0, E1: e2, e2: K^2, A: -3")).settings
+    assert parameter_values(model.parameters, "a") == pytest.approx(
+        {"k": -3 * math.exp(-2), "K": 2, "E1": 4, "e2": 4, "A": -3}
+    )
 
 
 def test_a_parameter_that_nothing_uses_is_a_likely_mistake(scratch):
