@@ -21,6 +21,7 @@ from crom_cli.errors import ComputationError, InputError
 from crom_cli.estimation.error_checks import Checks
 from crom_cli.inputs import Inputs, resolve_built, resolve_model
 from crom_cli.output.tables import cell_rows
+from crom_cli.runtime.warning_log import collected_warnings, each_warning_once
 from crom_cli.simulation.answers import UnfinishedError
 from crom_cli.simulation.built_model import BuiltModel
 from crom_cli.simulation.findings import DEFAULT_TOLERANCE
@@ -112,12 +113,13 @@ class Model:
         """
         if tolerance is not None:
             _check_tolerance(tolerance)
-        source = _case_file(self._inputs, case)
         checks = Checks(compare, estimate, tolerance, mesh_error)
         petsc()  # loads its own BLAS, which the limit must reach too
         with threadpool_limits(self._threads):
+            with collected_warnings(are_logged=False):  # the report has them
+                posed = pose_on_model(self._built, _case_file(self._inputs, case), checks)
             try:
-                return Prediction(predict(self._built, pose_on_model(self._built, source, checks), checks))
+                return Prediction(predict(self._built, posed, checks))
             except UnfinishedError as error:
                 raise SpeciesError(str(error), Prediction(error.result)) from None
 
@@ -156,7 +158,8 @@ def load(
     model: FilePath, *, workdir: FilePath | None = None, settings: Mapping[str, Any] | None = None, threads: int = 1
 ) -> Model:
     """Open a rom.h5, or the one of a model file whose stages have been run. `settings` act like `--set`."""
-    inputs, built = resolve_built(Path(model), _overrides(settings), None if workdir is None else Path(workdir))
+    with collected_warnings(are_logged=False):  # each report has them
+        inputs, built = resolve_built(Path(model), _overrides(settings), None if workdir is None else Path(workdir))
     return Model(inputs, built, threads)
 
 
@@ -175,11 +178,12 @@ def learn(
     _check_tolerance(tolerance)
     if not (isinstance(jobs, int) and jobs >= 1):
         raise InputError("jobs is a whole number from 1")
-    inputs = resolve_model(Path(model), _overrides(settings), None if workdir is None else Path(workdir))
-    named = [(f"case {number}", _case_file(inputs, case)) for number, case in enumerate(cases or (None,), start=1)]
-    petsc()
-    with threadpool_limits(threads):
-        built, _ = learn_cases(inputs.workspace, named, tolerance, jobs, inputs.built)
+    with each_warning_once():
+        inputs = resolve_model(Path(model), _overrides(settings), None if workdir is None else Path(workdir))
+        named = [(f"case {number}", _case_file(inputs, case)) for number, case in enumerate(cases or (None,), start=1)]
+        petsc()
+        with threadpool_limits(threads):
+            built, _ = learn_cases(inputs.workspace, named, tolerance, jobs, inputs.built)
     return Model(inputs, built, threads)
 
 

@@ -1,7 +1,7 @@
 """The ways a command fails, and their exit statuses."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class CromError(Exception):
@@ -18,6 +18,8 @@ class InputError(CromError):
 
 class ComputationError(CromError):
     """The input was valid, but the computation did not succeed."""
+
+    warnings: Sequence[str] = ()  # about that input, which may be the cause
 
 
 class OutOfMemoryError(ComputationError, MemoryError):

@@ -4,13 +4,13 @@ No override travels further than this. A stage sees a `Workspace` or a `BuiltMod
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from crom_cli.artifacts.enrichment_steps import Learned
 from crom_cli.artifacts.rom import RomFile
 from crom_cli.artifacts.workspace import Workspace
-from crom_cli.config.document import Document, read_document
+from crom_cli.config.document import Document
 from crom_cli.config.load import CaseFile, SettingsDump, load_case, load_model
 from crom_cli.config.model import SolverSettings
 from crom_cli.config.overrides import Override
@@ -18,6 +18,7 @@ from crom_cli.domain.layout import pattern_of
 from crom_cli.errors import InputError
 from crom_cli.physics.registry import physics_of
 from crom_cli.runtime.hdf5 import is_hdf5
+from crom_cli.runtime.warning_log import log_warnings
 from crom_cli.simulation.built_model import BuiltModel
 
 
@@ -27,6 +28,7 @@ class Inputs:
 
     workspace: Workspace
     _overrides: Sequence[Override]
+    _layout_warnings: Sequence[str] = ()  # of its own case's layout file, if a rom.h5 holds the rows instead
 
     @property
     def has_own_case(self) -> bool:
@@ -37,10 +39,15 @@ class Inputs:
     def case(self, source: Path | Document | None = None) -> CaseFile:
         """Load a case with the overrides applied. By default it is the model's own."""
         model = self.workspace.model
-        return load_case(source or model.document.section("case"), self._overrides, model.settings.dimensions)
+        case = load_case(source or model.document.section("case"), self._overrides, model.settings.dimensions)
+        if not source and self._layout_warnings and case.settings.layout == model.own_case().settings.layout:
+            return replace(case, warnings=[*case.warnings, *self._layout_warnings])
+        return case
 
-    def built(self, rom: RomFile, warnings: Sequence[str] = ()) -> BuiltModel:
-        """Load a rom.h5 with the solver settings that apply to it. `warnings` are about the model's mesh files."""
+    def built(self, rom: RomFile) -> BuiltModel:
+        """Load a rom.h5 with the solver settings that apply to it, and log the warnings about its components."""
+        warnings = self.workspace.warnings(self.workspace.readings.of(rom).values())
+        log_warnings(warnings)
         settings = self.workspace.model.settings
         if learned := rom.record.learned:
             settings = settings.model_copy(update={"solver": self._learned_solver(learned, rom.record.model["solver"])})
@@ -92,21 +99,23 @@ def resolve_built(
     model_only = [item for item in overrides if not item.for_case]
     if is_hdf5(path):
         rom = RomFile(path)
-        workspace = Workspace(load_model(rom.model_document, model_only), workdir or path.parent)
+        model = replace(load_model(rom.model_document, model_only), warnings=rom.record.model_warnings)
         if refused := [item for item in model_only if item.keys[0] != "solver"]:
             raise InputError(f"{refused[0].place}: a rom.h5 is already built; only solver and case settings can change")
-    else:
-        document = read_document(path)
-        folder = _folder(path, workdir)
-        workspace = Workspace(load_model(document, model_only), folder)
-        found = None
-        if any(item.for_model and item.for_case for item in overrides):
-            found = workspace.find(RomFile)
-            if not isinstance(found, RomFile):
-                workspace = Workspace(load_model(document, overrides), folder)
-        rom = found if isinstance(found, RomFile) else workspace.require(RomFile)
+        workspace = Workspace(model, workdir or path.parent, lone_rom=path)
+        if stale := workspace.misreading(rom):
+            raise InputError(f"{stale.fault}; train it again, with 'crom run' on its model file")
+        inputs = Inputs(workspace, overrides, rom.record.layout_warnings)
+        return inputs, inputs.built(rom)
+    folder = _folder(path, workdir)
+    workspace = Workspace(load_model(path, model_only), folder)
+    found = None
+    if any(item.for_model and item.for_case for item in overrides):
+        found = workspace.find(RomFile)
+        if not isinstance(found, RomFile):
+            workspace = Workspace(load_model(path, overrides), folder)
     inputs = Inputs(workspace, overrides)
-    return inputs, inputs.built(rom, [] if is_hdf5(path) else workspace.model.mesh_warnings)
+    return inputs, inputs.built(found if isinstance(found, RomFile) else workspace.require(RomFile))
 
 
 def _folder(path: Path, workdir: Path | None) -> Path:

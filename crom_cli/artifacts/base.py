@@ -7,12 +7,13 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from crom_cli.artifacts.discretisations import read_spaces
 from crom_cli.artifacts.provenance import changes, fingerprint
+from crom_cli.artifacts.reading import Reading
 from crom_cli.config.load import ModelFile, SettingsDump
 from crom_cli.errors import InputError
 from crom_cli.physics.base import FLOW, Physics
 from crom_cli.physics.flow.space import TaylorHood
 from crom_cli.physics.registry import physics_of
-from crom_cli.records import Record
+from crom_cli.records import Record, omitted
 from crom_cli.runtime.hdf5 import Group, Tree, TreeFile, write_tree
 
 RecordType = TypeVar("RecordType", bound=Record)
@@ -69,6 +70,7 @@ class StageRecord(Record):
 
     settings: SettingsDump  # the sections of the model that the artifact depends on
     id: str
+    readings: dict[str, Reading] = omitted({})  # by component; formats before 7 have none
 
 
 class DerivedRecord(StageRecord):

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from crom_cli.artifacts.base import DerivedRecord, StageOutput
+from crom_cli.artifacts.rereading import Readings
 from crom_cli.artifacts.snapshots import SnapshotsFile
 from crom_cli.config.load import ModelFile
 from crom_cli.runtime.hdf5 import Tree
@@ -26,5 +27,6 @@ class BasisFile(StageOutput[DerivedRecord]):
         return fault
 
     @classmethod
-    def write(cls, path: Path, model: ModelFile, snapshots: SnapshotsFile, components: Mapping[str, Tree]) -> None:
-        cls._write(path, DerivedRecord.of(snapshots.record, model.sections(cls.sections)), components)
+    def write(cls, path: Path, readings: Readings, snapshots: SnapshotsFile, components: Mapping[str, Tree]) -> None:
+        sections = readings.model.sections(cls.sections)
+        cls._write(path, DerivedRecord.of(snapshots.record, sections, readings=readings.of(snapshots)), components)

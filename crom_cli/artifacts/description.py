@@ -8,6 +8,7 @@ from crom_cli.artifacts.basis import BasisFile
 from crom_cli.artifacts.component_cache import ComponentCache
 from crom_cli.artifacts.journal import Chunk
 from crom_cli.artifacts.plan import PlanFile
+from crom_cli.artifacts.reading import warnings_of
 from crom_cli.artifacts.reference import ReferenceFile
 from crom_cli.artifacts.result import ResultFile
 from crom_cli.artifacts.rom import RomFile
@@ -53,6 +54,7 @@ class Description(Record):
     components: dict[str, dict[str, Any]]
     report: Report | None = omitted()
     settings: SettingsDump | None = omitted()
+    warnings: list[str] = omitted([])  # from reading its components; a result has them in its report
 
 
 def describe(path: Path) -> Description:
@@ -71,6 +73,7 @@ def describe(path: Path) -> Description:
             learned=_learned(artifact),
             array=artifact.grid().shape.tolist() if isinstance(artifact, ResultFile) else None,
             components={name: _component(artifact, name) for name in artifact.names},
+            warnings=warnings_of(getattr(artifact.record, "readings", {}).values()),
             **{key: getattr(artifact.record, key, None) for key in ("id", "made_from", "report", "settings")},
         )
 

@@ -1,13 +1,13 @@
 """The plan: which samples a model needs, given those that it already has.
 
 Samples come in series. The first draws from all the components that the model began with. Adding components appends
-a series that favours the new ones. A series is stale when one of its components has changed, or a setting other than
-the count of samples; and so is every series after it. A series from `--learn` is an enrichment step, and only a change
-of the cells or of the reactions makes it stale.
+a series that favours the new ones. A series is stale when one of its components has changed or is now read as another
+geometry, or when a setting other than the count of samples has changed; and so is every series after it. A series from
+`--learn` is an enrichment step, and only a change of the cells or of the reactions makes it stale.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import takewhile
@@ -18,9 +18,12 @@ import numpy as np
 
 from crom_cli.arrays import Array, consecutive_slices
 from crom_cli.artifacts.base import Artifact, StageRecord
+from crom_cli.artifacts.component_cache import CacheEntry
 from crom_cli.artifacts.discretisations import discretisations_tree, read_discretisations
 from crom_cli.artifacts.enrichment_steps import EnrichmentStep, Learned, PendingSamples
 from crom_cli.artifacts.provenance import fingerprint
+from crom_cli.artifacts.reading import Reading
+from crom_cli.artifacts.rereading import Readings
 from crom_cli.config.load import ModelFile, SettingsDump
 from crom_cli.config.model import ModelSettings
 from crom_cli.physics.base import FLOW
@@ -63,12 +66,14 @@ class PlanRecord(StageRecord):
     series: list[Series]
 
     @classmethod
-    def of(cls, settings: SettingsDump, series: list[Series]) -> "PlanRecord":
+    def of(
+        cls, settings: SettingsDump, series: list[Series], readings: Mapping[str, Reading] | None = None
+    ) -> "PlanRecord":
         identity = fingerprint([item.plain() for item in series], settings["sampling"]["samples"])
-        return cls(settings=settings, series=series, id=identity)
+        return cls(settings=settings, series=series, id=identity, readings=dict(readings or {}))
 
     def current_series(self, model: ModelFile) -> list[Series]:
-        """Return the leading series that are not stale for a model."""
+        """Return the leading series whose settings are still a model's."""
         now = model.sections(SAMPLED_SECTIONS)
         then = self.settings
         if _of_enrichment(now) != _of_enrichment(then):
@@ -175,7 +180,8 @@ class Plan:
         meshes = {name: parts[FLOW].space.digest for name, parts in self.discretisations.items()}
         identity = fingerprint(source, meshes, [item.plain() for item in self.series])
         series = Series.model_validate({"id": identity, "pool": list(self.discretisations), "new": new} | keys)
-        return Plan(PlanRecord.of(self.record.settings, [*self.series, series]), self.discretisations)
+        record = PlanRecord.of(self.record.settings, [*self.series, series], self.record.readings)
+        return Plan(record, self.discretisations)
 
     def shares(self, series: int) -> Array:
         """Return the chance of each component in a cell. New components fill half of the cells, or more."""
@@ -193,6 +199,14 @@ class PlanFile(Artifact[PlanRecord]):
     record_type = PlanRecord
     space_group = ("discretisation",)
 
+    def current_series(self, readings: Readings) -> list[Series]:
+        """Return the leading series that are not stale, by their settings or by today's reading of their components."""
+        series = self.record.current_series(readings.model)
+        found = readings.of(self, series[-1].pool if series else ())
+        for reading in found.values():
+            reading.log_fault()
+        return list(takewhile(lambda item: not any(found[name].fault for name in item.pool), series))
+
     def plan(self) -> Plan:
         names = self.record.series[-1].pool
         parts = {name: read_discretisations(self.physics, self.group(name, "discretisation")) for name in names}
@@ -206,20 +220,23 @@ class PlanFile(Artifact[PlanRecord]):
 
 
 def kept_plan(
-    model: ModelFile, earlier: Sequence[PlanFile], discretise: Callable[[list[str]], dict[str, Discretisations]]
+    readings: Readings, earlier: Sequence[PlanFile], discretise: Callable[[list[str]], dict[str, CacheEntry]]
 ) -> Plan:
     """Return what is still current of whichever earlier plan has the most to offer. It may have no series."""
-    settings = model.sections(SAMPLED_SECTIONS)
-    offers = [(file.record.current_series(model), file) for file in earlier]
+    model = readings.model
+    offers = [(file.current_series(readings), file) for file in earlier]
     series, file = max(
         offers, key=lambda offer: (len(offer[0][-1].pool), len(offer[0])) if offer[0] else (0, 0), default=([], None)
     )
-    parts = {}
+    entries = {}
     pending = None
     if series and file:
         stored = file.plan()
-        parts = {name: stored.discretisations[name] for name in series[-1].pool}
+        kept = readings.of(file, series[-1].pool)
+        entries = {name: CacheEntry(stored.discretisations[name], reading) for name, reading in kept.items()}
         pending = stored.pending if series == stored.series else None
-    if new := [name for name in model.names if name not in parts]:
-        parts |= discretise(new)
-    return Plan(PlanRecord.of(settings, series), {name: parts[name] for name in model.names}, pending)
+    if new := [name for name in model.names if name not in entries]:
+        entries |= discretise(new)
+    used = {name: entries[name].reading for name in model.names}
+    record = PlanRecord.of(model.sections(SAMPLED_SECTIONS), series, used)
+    return Plan(record, {name: entries[name].parts for name in model.names}, pending)

@@ -9,6 +9,7 @@ from crom_cli.artifacts.base import DerivedRecord, StageOutput
 from crom_cli.artifacts.basis import BasisFile
 from crom_cli.artifacts.enrichment_steps import Learned
 from crom_cli.artifacts.plan import PlanRecord
+from crom_cli.artifacts.rereading import Readings
 from crom_cli.config.document import Document, matching_key
 from crom_cli.config.load import ModelFile, SettingsDump
 from crom_cli.domain.layout import layout_of, layout_rows
@@ -16,6 +17,7 @@ from crom_cli.errors import InputError
 from crom_cli.physics.coverage import Ranges
 from crom_cli.records import OpenRecord, omitted
 from crom_cli.runtime.hdf5 import Tree, replace_record
+from crom_cli.runtime.warning_log import collected_warnings
 
 _SAMPLED = "sampled_"  # before each key of what the random samples were drawn around
 
@@ -26,6 +28,8 @@ class RomRecord(DerivedRecord, OpenRecord):
     model: SettingsDump  # the whole model file
     learned: Learned | None = omitted()
     passed: tuple[Ranges, ...] = omitted(())  # the cases that `--learn` found it to predict within the tolerance
+    model_warnings: tuple[str, ...] = omitted(())  # from reading the model file
+    layout_warnings: tuple[str, ...] = omitted(())  # from reading the layout file of its case
 
     @property
     def known_devices(self) -> list[Ranges]:
@@ -64,12 +68,23 @@ class RomFile(StageOutput[RomRecord]):
 
     @classmethod
     def write(
-        cls, path: Path, model: ModelFile, bases: BasisFile, reduced: Callable[[str], Tree], plan: PlanRecord
+        cls, path: Path, readings: Readings, bases: BasisFile, reduced: Callable[[str], Tree], plan: PlanRecord
     ) -> None:
         """Write the file, calling `reduced` for one component at a time."""
+        model = readings.model
         sampled = {_SAMPLED + key: value for key, value in plan.sampled.items()}
-        sections = model.sections(cls.sections)
-        record = RomRecord.of(bases.record, sections, model=_portable(model), learned=plan.learned, **sampled)
+        with collected_warnings(are_logged=False) as layout_warnings:
+            portable = _portable(model)
+        record = RomRecord.of(
+            bases.record,
+            model.sections(cls.sections),
+            readings=readings.of(bases),
+            model=portable,
+            learned=plan.learned,
+            model_warnings=model.warnings,
+            layout_warnings=layout_warnings,
+            **sampled,
+        )
         with suppress(InputError), cls(path) as earlier:
             if earlier.record.id == record.id:  # the same model again
                 record = record.model_copy(update={"passed": earlier.record.passed})

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from crom_cli.runtime.mpi_launch import THREAD_VARIABLES, is_first_rank
+from crom_cli.runtime.warning_log import each_warning_once
 
 PATH = click.Path(path_type=Path)
 
@@ -50,7 +51,8 @@ def command(example: str) -> Callable[[Callable[..., None]], click.Command]:
             log.setLevel(_log_level(quiet, verbose))
             from crom_cli.config.overrides import Override
 
-            function(overrides=[Override.parse(text) for text in settings], **arguments)
+            with each_warning_once():
+                function(overrides=[Override.parse(text) for text in settings], **arguments)
 
         made = click.command(epilog="\b\nExample:\n  " + example.replace("\n", "\n  "))(prepared)
         made.params += [

@@ -1,7 +1,6 @@
 """Run a stage that solves cases, save what it found, and print that as text or JSON."""
 
 import json
-import logging
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,20 +14,20 @@ from crom_cli.output.report import Failure, NamedOutcome, RankUsage, Seconds, Sw
 from crom_cli.output.summary import summary
 from crom_cli.runtime.mpi_launch import is_first_rank
 from crom_cli.runtime.usage import peak_gigabytes, process_seconds
+from crom_cli.runtime.warning_log import log_warnings
 from crom_cli.simulation.answers import UnfinishedError
 from crom_cli.solvers.ranks import Ranks
-
-log = logging.getLogger(__name__)
 
 
 @contextmanager
 def failing_in_json(as_json: bool) -> Iterator[None]:
-    """Print a failed computation as a JSON object too, if JSON was asked for."""
+    """Log the warnings of a failed computation, and print it as a JSON object too, if JSON was asked for."""
     try:
         yield
     except ComputationError as error:
+        log_warnings(error.warnings)
         if as_json and is_first_rank():
-            click.echo(json.dumps(Failure(message=str(error)).plain()))
+            click.echo(json.dumps(Failure(message=str(error), warnings=list(error.warnings)).plain()))
         raise
 
 
@@ -52,8 +51,7 @@ def present_result(compute: Callable[[], Result | Seconds], output: Path, as_jso
         warnings = result.report.warnings
         if failure:
             warnings = warnings[:-1]  # the last is the failure, which is raised below
-        for warning in warnings:
-            log.warning("%s", warning)
+        log_warnings(warnings)
         files = save_result(result, output, picture)
         report = result.report.delivered(process_seconds(), [usage(), *other_ranks], files)
         unfinished = Failure(message=failure).plain() if failure else {}

@@ -1,7 +1,7 @@
 """Load and validate model and case files. Each keeps its document, so that a later error can name a line."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -16,6 +16,7 @@ from crom_cli.config.schema import validated
 from crom_cli.config.text import read_bytes
 from crom_cli.errors import GeometryError, InputError
 from crom_cli.msh.physical_groups import MeshParts, mesh_parts
+from crom_cli.runtime.warning_log import collected_warnings
 
 # Settings as JSON, in the keys of a model or case file. Artifacts keep them, to compare and to show.
 SettingsDump: TypeAlias = dict[str, Any]
@@ -27,6 +28,7 @@ class ModelFile:
 
     settings: ModelSettings
     document: Document
+    warnings: Sequence[str] = ()  # from reading the file
 
     @property
     def names(self) -> list[str]:
@@ -68,12 +70,6 @@ class ModelFile:
         except (GeometryError, InputError) as error:
             raise self.document.error(("components", name, "mesh"), str(error)) from None
 
-    @property
-    def mesh_warnings(self) -> list[str]:
-        """Warnings about what was guessed in reading the mesh files."""
-        files = (name for name in self.names if self.settings.components[name].mesh)
-        return [note for name in files for note in self.mesh_parts(name).notes]
-
     def _geometry(self, name: str) -> SettingsDump:
         """Return a component's settings that are not defaults, with each file name replaced by a hash."""
         component = self.settings.components[name]
@@ -112,15 +108,18 @@ class CaseFile:
 
     settings: CaseSettings
     document: Document
+    warnings: Sequence[str] = ()  # from reading the file
 
 
 def load_model(source: Path | Document, overrides: Iterable[Override] = ()) -> ModelFile:
     """Read a model, apply the overrides that concern it, and validate it."""
-    document = read_document(source) if isinstance(source, Path) else source
-    if matching_key(document.data, "layout") in document.data:
-        raise document.error(("layout",), "belongs in a case; give the model file first, then the case file")
-    document = overridden_model(document, overrides)
-    return ModelFile(validated(ModelSettings, document, _dimension(document)), document)
+    with collected_warnings() as warnings:
+        document = read_document(source) if isinstance(source, Path) else source
+        if matching_key(document.data, "layout") in document.data:
+            raise document.error(("layout",), "belongs in a case; give the model file first, then the case file")
+        document = overridden_model(document, overrides)
+        settings = validated(ModelSettings, document, _dimension(document))
+    return ModelFile(settings, document, warnings)
 
 
 def _dimension(model: Document) -> int:
@@ -134,10 +133,12 @@ def _dimension(model: Document) -> int:
 
 def load_case(source: Path | Document, overrides: Iterable[Override] = (), dimension: int = 2) -> CaseFile:
     """Read a case, apply the overrides that concern it, and validate it for a model of this dimension."""
-    document = overridden_case(read_document(source) if isinstance(source, Path) else source, overrides)
-    if not document.data:
-        raise InputError(f"{document.name} has no 'case:' section; name a case file after it")
-    for key in sorted(ModelSettings.model_fields.keys() - CaseSettings.model_fields.keys()):
-        if matching_key(document.data, key) in document.data:
-            raise document.error((key,), "unknown key in a case; it belongs at the top level of the model file")
-    return CaseFile(validated(CaseSettings, document, dimension), document)
+    with collected_warnings() as warnings:
+        document = overridden_case(read_document(source) if isinstance(source, Path) else source, overrides)
+        if not document.data:
+            raise InputError(f"{document.name} has no 'case:' section; name a case file after it")
+        for key in sorted(ModelSettings.model_fields.keys() - CaseSettings.model_fields.keys()):
+            if matching_key(document.data, key) in document.data:
+                raise document.error((key,), "unknown key in a case; it belongs at the top level of the model file")
+        settings = validated(CaseSettings, document, dimension)
+    return CaseFile(settings, document, warnings)

@@ -127,6 +127,7 @@ class Failure(Record):
 
     converged: Literal[False] = False
     message: str
+    warnings: list[str] = omitted([])
 
 
 class FailedCase(Record):

@@ -18,7 +18,7 @@ from crom_cli.errors import InputError
 from crom_cli.runtime.atomic_files import atomic_file
 from crom_cli.runtime.checksums import block_rows, block_sums, checksums
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SUMS = "crc32"  # the attribute with a dataset's checksums
 _IDENTITY = "identity"  # the attribute with the file's kind and crom's version, as text of fixed length

@@ -18,7 +18,7 @@ class BuiltModel:
     """Its mappings are by the name of each physics, and their lists have an entry for each component."""
 
     def __init__(self, rom: RomFile, settings: ModelSettings, warnings: Sequence[str] = ()) -> None:
-        """`warnings` are about the model's mesh files."""
+        """`warnings` are about the model and its components, and go into every report."""
         self.rom = rom
         self.settings = settings
         self.names = settings.names

@@ -1,7 +1,8 @@
 """A case, posed for each physics and checked against a model's components before any long work."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +17,12 @@ from crom_cli.domain.layout import layout_of
 from crom_cli.domain.points import ArrayPoints, find_points
 from crom_cli.domain.problem import Problems
 from crom_cli.domain.segments import IllPosedError, conditions_of
-from crom_cli.errors import InputError
+from crom_cli.errors import ComputationError, InputError
 from crom_cli.physics.base import FLOW, CaseSetup
 from crom_cli.physics.flow.problem import FlowProblem
 from crom_cli.physics.registry import physics_of
 from crom_cli.physics.space import Spaces
+from crom_cli.runtime.warning_log import collected_warnings, log_warnings
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class PosedCase:
     probe_points: ArrayPoints
     seconds: float  # spent on the layout and the boundaries; it counts as solve time
     warnings: list[str]  # of what is solvable, and yet unlikely to be meant
+    file_warnings: Sequence[str] = ()  # those of them that were logged as a file was read
 
     @property
     def flow(self) -> FlowProblem:
@@ -58,16 +61,18 @@ def problems_of(model: ModelSettings, case: CaseSettings, layout: Array, spaces:
     return problems
 
 
-def pose(case: CaseFile, model: ModelSettings, spaces: Spaces, mesh_warnings: Sequence[str] = ()) -> PosedCase:
-    """Pose a user's case. `mesh_warnings` are about the model's mesh files."""
+def pose(case: CaseFile, model: ModelSettings, spaces: Spaces, model_warnings: Sequence[str] = ()) -> PosedCase:
+    """Pose a user's case. `model_warnings` are from reading the model and its components."""
     physics = physics_of(model)
     start = time.perf_counter()
     try:
-        problems = problems_of(model, case.settings, layout_of(case, model.names), spaces)
-        problems = {item.name: item.reviewed(problems[item.name], spaces[item.name]) for item in physics}
+        with collected_warnings() as logged:
+            problems = problems_of(model, case.settings, layout_of(case, model.names), spaces)
+            problems = {item.name: item.reviewed(problems[item.name], spaces[item.name]) for item in physics}
     except IllPosedError as error:
         raise case.document.error(error.keys, str(error)) from None
-    warnings = [*mesh_warnings, *model_unit_mistakes(model), *case_unit_mistakes(model, case.settings)]
+    file_warnings = [*model_warnings, *case.warnings, *logged]
+    warnings = [*file_warnings, *model_unit_mistakes(model), *case_unit_mistakes(model, case.settings)]
     warnings += [warning for problem in problems.values() for warning in problem.warnings]
     seconds = time.perf_counter() - start
 
@@ -77,10 +82,29 @@ def pose(case: CaseFile, model: ModelSettings, spaces: Spaces, mesh_warnings: Se
     probes = np.array(case.settings.probes).reshape(-1, grid.box.dimension)
     meshes = {index: space.mesh for index, space in enumerate(spaces[FLOW])}
     points = find_points(grid, meshes, probes / model.cell_width)
-    posed = PosedCase(case.settings, problems, spaces, probes, points, seconds, warnings)
+    posed = PosedCase(
+        case.settings, problems, spaces, probes, points, seconds, list(dict.fromkeys(warnings)), file_warnings
+    )
     if not points.in_fluid.all():
         raise _dry_probe(case, posed, int(points.in_fluid.argmin()))
     return posed
+
+
+@contextmanager
+def failing_with_warnings(cases: Sequence[PosedCase]) -> Iterator[None]:
+    """Give the cases' warnings to a ComputationError from the block, as there will be no report to hold them."""
+    try:
+        yield
+    except ComputationError as error:
+        error.warnings = list(dict.fromkeys(warning for case in cases for warning in case.warnings))
+        raise
+
+
+def case_logger(cases: Sequence[PosedCase]) -> Callable[[str, Sequence[str]], None]:
+    """Return a function that logs one case's warnings under its name, except those of a file or of all the cases."""
+    unnamed = set.intersection(*(set(case.warnings) for case in cases))
+    unnamed.update(warning for case in cases for warning in case.file_warnings)
+    return lambda name, warnings: log_warnings(text if text in unnamed else f"{name}: {text}" for text in warnings)
 
 
 def _dry_probe(case: CaseFile, posed: PosedCase, number: int) -> InputError:

@@ -35,5 +35,5 @@ def build_from(workspace: Workspace, training: Training, bases: BasisFile) -> No
         trees = [trainer.reduced(name, bases.group(name), components[physics][index]) for physics, trainer in trainers]
         return merged([{"discretisation": discretisations_tree(parts[name])}, *trees])
 
-    RomFile.write(workspace.path("rom"), workspace.model, bases, reduced, training.plan.record)
+    RomFile.write(workspace.path("rom"), workspace.readings, bases, reduced, training.plan.record)
     log.info("wrote %s", workspace.path("rom"))

@@ -22,9 +22,10 @@ from crom_cli.runtime.atomic_files import atomic_copy
 from crom_cli.runtime.locks import locked
 from crom_cli.runtime.mpi_launch import is_first_rank
 from crom_cli.runtime.progress import quietly
+from crom_cli.runtime.warning_log import collected_warnings
 from crom_cli.simulation.built_model import BuiltModel
 from crom_cli.simulation.full_order import FullOrderModel
-from crom_cli.simulation.posed_case import PosedCase
+from crom_cli.simulation.posed_case import case_logger, failing_with_warnings, pose
 from crom_cli.simulation.predictor import Predictor
 from crom_cli.simulation.sequence import PartlySolvedError
 from crom_cli.solvers.ranks import Ranks
@@ -42,25 +43,33 @@ def learn(
 ) -> tuple[BuiltModel, list[Assessed]]:
     """Enrich a model until it meets a tolerance. Return it, and each case's solution if the last round has those."""
     rounds = Rounds(workspace.path("rom"), [name for name, _ in cases], tolerance)
-    _, posed = pose_on_meshes(workspace, [case for _, case in cases])
-    # The report repeats these, but the user should see them before the training.
-    for warning in dict.fromkeys(warning for case in posed for warning in case.warnings):
-        log.warning("%s", warning)
-    with locked(workspace.folder, ".learning") if is_first_rank() else nullcontext(), closing(rounds):
+    files = [case for _, case in cases]
+    _, posed = pose_on_meshes(workspace, files)
+    log_case_warnings = case_logger(posed)
+    for (name, _), case in zip(cases, posed, strict=True):  # the user should see these before the training
+        log_case_warnings(name, case.warnings)
+    lock = locked(workspace.folder, ".learning") if is_first_rank() else nullcontext()
+    with lock, closing(rounds), failing_with_warnings(posed):
         Ranks().barrier()
         plan = current_plan(workspace, learning=True)
         rom = workspace.find(RomFile)
+        if isinstance(rom, Stale):
+            rom.log_misread()
         while True:
             with quietly():
                 if isinstance(rom, Stale) or plan.pending or rounds.count:
                     if plan.unsampled:
-                        plan = _with_first_step(workspace, plan, posed, tolerance)
+                        plan = _with_first_step(workspace, plan, files, tolerance)
                     rom = _trained(workspace, plan, jobs)
                     plan = replace(plan, pending=None)
                 predictor = Predictor(opened(rom))
+                # Samples keep their meshes, which need not be those in the cache.
+                posed = [pose(case, workspace.model.settings, predictor.model.spaces) for case in files]
                 evaluations = [evaluate(predictor, case, tolerance, len(plan.series)) for case in posed]
             samples = rom.record.learned.samples if rom.record.learned else len(plan.keys())
-            if rounds.is_last(evaluations, samples, predictor.model):
+            with collected_warnings() as warnings:  # only the last round has any
+                is_last = rounds.is_last(evaluations, samples, predictor.model)
+            if is_last:
                 break
             if plan.unsampled:
                 _keep_earlier_model(workspace)
@@ -73,7 +82,9 @@ def learn(
     # An earlier round's model may have been restored.
     is_last_model = all(item.shortfall(tolerance) <= 1 for item in evaluations)
     done = [Assessed(item.own.found, item.own.costs) for item in evaluations if item.own and is_last_model]
-    return opened(workspace.require(RomFile)), done
+    model = opened(workspace.require(RomFile))
+    model.warnings = [*model.warnings, *warnings]
+    return model, done
 
 
 def _trained(workspace: Workspace, plan: Plan, jobs: int) -> RomFile:
@@ -97,12 +108,13 @@ def _keep_earlier_model(workspace: Workspace) -> None:
             atomic_copy(source, kept)
 
 
-def _with_first_step(workspace: Workspace, plan: Plan, cases: Sequence[PosedCase], tolerance: float) -> Plan:
+def _with_first_step(workspace: Workspace, plan: Plan, cases: Sequence[CaseFile], tolerance: float) -> Plan:
     """Add the first enrichment step, which has no reduced model to guide it."""
     settings = workspace.model.settings
     sampler = PatchSampler(settings, len(plan.series))
     model = FullOrderModel(settings, list(plan.discretisations.values()))
-    for case in cases:
+    for source in cases:
+        case = pose(source, settings, model.spaces)
         if is_own_patch(case.grid) and not case.flow.is_at_rest:
             model.check_memory(case.problems)
             try:

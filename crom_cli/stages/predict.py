@@ -1,6 +1,5 @@
 """Stage 4: solve a whole array with the reduced model, and say how far to trust the answer."""
 
-import logging
 from collections.abc import Generator, Sequence
 from dataclasses import replace
 from typing import Literal, overload
@@ -19,11 +18,9 @@ from crom_cli.simulation.answers import UnfinishedError, result_of, seconds_of
 from crom_cli.simulation.built_model import BuiltModel
 from crom_cli.simulation.findings import Findings
 from crom_cli.simulation.full_order import check_full_order_memory
-from crom_cli.simulation.posed_case import PosedCase, pose
+from crom_cli.simulation.posed_case import PosedCase, case_logger, failing_with_warnings, pose
 from crom_cli.simulation.predictor import Predictor
 from crom_cli.simulation.sequence import PartlySolvedError
-
-log = logging.getLogger(__name__)
 
 
 def pose_on_model(model: BuiltModel, case: CaseFile, checks: Checks) -> PosedCase:
@@ -53,15 +50,16 @@ def predict(
     found, costs = done or (None, Costs())
     solutions = found.solutions if found else {}
     try:
-        if not found:
-            solutions = _solve(predictor, case, costs, everywhere or checks != Checks(), untrained)
-            if not solutions:
-                return seconds_of(case, costs)
-            if checks.tolerance:
-                found = meet_tolerance(predictor, solutions, checks.tolerance, costs, untrained)
-            elif checks.need_correction:
-                found = assess(predictor, solutions)
-        return _answer(predictor, case, checks, found.solutions if found else solutions, found, costs, untrained)
+        with failing_with_warnings([case]):
+            if not found:
+                solutions = _solve(predictor, case, costs, everywhere or checks != Checks(), untrained)
+                if not solutions:
+                    return seconds_of(case, costs)
+                if checks.tolerance:
+                    found = meet_tolerance(predictor, solutions, checks.tolerance, costs, untrained)
+                elif checks.need_correction:
+                    found = assess(predictor, solutions)
+            return _answer(predictor, case, checks, found.solutions if found else solutions, found, costs, untrained)
     except PartlySolvedError as error:
         result = _answer(predictor, case, Checks(), error.part_of(solutions), None, costs, untrained)
         raise UnfinishedError(_with_causes(error, untrained), result) from None
@@ -115,17 +113,17 @@ def predict_each(
     model: BuiltModel, cases: Sequence[tuple[str, CaseFile]], checks: Checks, done: Sequence[Assessed] = ()
 ) -> Generator[NamedOutcome, None, None]:
     """Yield the outcome of each case. All are checked before any is solved, and one that fails stops no other."""
-    posed = [(name, pose_on_model(model, case, checks)) for name, case in cases]
+    posed = [pose_on_model(model, case, checks) for _, case in cases]
+    log_case_warnings = case_logger(posed)
     with progress("predict", len(posed)) as report:
-        for count, (name, case) in enumerate(posed, start=1):
+        for count, ((name, _), case) in enumerate(zip(cases, posed, strict=True), start=1):
             outcome: Report | FailedCase
             try:
                 outcome = predict(model, case, checks, done[count - 1] if done else None).report
             except UnfinishedError as error:
                 outcome = FailedCase(warnings=error.result.report.warnings, flow=error.result.report)
             except ComputationError as error:
-                outcome = FailedCase(warnings=[str(error)])
-            for warning in outcome.warnings:
-                log.warning("%s: %s", name, warning)
+                outcome = FailedCase(warnings=[*error.warnings, str(error)])
+            log_case_warnings(name, outcome.warnings)
             yield NamedOutcome(name, outcome)
             report(count)

@@ -24,6 +24,8 @@ def run(workspace: Workspace, jobs: int = 1, cases: Sequence[CaseFile] = ()) -> 
     """Run the stages that are missing or stale, and open rom.h5. `cases` are checked before any training."""
     # A current rom.h5 is all that a prediction needs, so the large earlier artifacts may have been deleted.
     rom = workspace.find(RomFile)
+    if isinstance(rom, Stale):
+        rom.log_misread()
     if Ranks().gather(isinstance(rom, Stale))[0]:
         _check_ahead(workspace, cases)
         sample(workspace, jobs, cases=cases)

@@ -24,6 +24,7 @@ from crom_cli.records import merged
 from crom_cli.runtime.locks import locked
 from crom_cli.runtime.memory import check_memory
 from crom_cli.runtime.progress import duration, progress
+from crom_cli.runtime.warning_log import log_warnings
 from crom_cli.solvers.ranks import Ranks
 from crom_cli.stages.solve import pose_on_meshes
 from crom_cli.training.job_pool import solve_samples
@@ -41,8 +42,7 @@ def sample(
     """
     if Ranks().gather(_is_current(workspace))[0]:
         return
-    for warning in (*workspace.model.mesh_warnings, *model_unit_mistakes(workspace.model.settings)):
-        log.warning("%s", warning)
+    log_warnings(model_unit_mistakes(workspace.model.settings))
     plan = current_plan(workspace).with_random_series(_sampled_ranges(workspace, cases))
     if not workspace.model.has_sampling:
         log.info(
@@ -94,7 +94,9 @@ def _is_current(workspace: Workspace) -> bool:
     """Say whether snapshots.h5 is up to date. Enrichment steps alone do not satisfy a `sampling` section."""
     found = workspace.find(SnapshotsFile)
     if isinstance(found, Stale):
-        if workspace.path("snapshots").exists():
+        if found.misread:
+            found.log_misread()
+        elif workspace.path("snapshots").exists():
             log.info("%s", found.fault)
         return False
     with found:
@@ -113,13 +115,13 @@ def current_plan(workspace: Workspace, learning: bool = False) -> Plan:
         with locked(workspace.folder):
             earlier = [files.enter_context(file) for file in journal.plans()]
         finished = earlier[:1] if journal.snapshots.exists() else []
-        kept = finished[0].record.current_series(model) if finished else []
+        kept = finished[0].current_series(workspace.readings) if finished else []
         if finished and finished[0].record.learned and not (learning or model.has_sampling):
             raise InputError(
-                f"the model in {workspace.folder} was learned, and its settings have changed since; "
+                f"the model in {workspace.folder} was learned, and its settings or its cells have changed since; "
                 "bring it up to date with 'crom run --learn', or add a 'sampling' section to draw random samples"
             )
-        if finished and not kept:
+        if finished and not finished[0].record.current_series(model):
             log.warning("none of the earlier samples fit these settings; they stay until the new ones are complete")
 
         def is_resumed(record: PlanRecord) -> bool:
@@ -127,7 +129,9 @@ def current_plan(workspace: Workspace, learning: bool = False) -> Plan:
             return bool(last.step and before == kept and last.pool == model.names) if learning else not last.step
 
         waiting = [file for file in earlier[len(finished) :] if is_resumed(file.record)]
-        return kept_plan(model, [*finished, *waiting], workspace.discretisations)
+        plan = kept_plan(workspace.readings, [*finished, *waiting], workspace.components)
+    log_warnings(workspace.warnings(plan.record.readings.values()))
+    return plan
 
 
 def check_sampling_memory(plan: Plan, shape: ArrayShape, jobs: int) -> None:

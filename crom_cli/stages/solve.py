@@ -13,7 +13,7 @@ from crom_cli.physics.basis import Basis
 from crom_cli.simulation.answers import UnfinishedError, result_of
 from crom_cli.simulation.findings import Findings
 from crom_cli.simulation.full_order import FullOrderModel
-from crom_cli.simulation.posed_case import PosedCase, pose
+from crom_cli.simulation.posed_case import PosedCase, failing_with_warnings, pose
 from crom_cli.simulation.sequence import PartlySolvedError
 
 
@@ -25,8 +25,9 @@ def solve(workspace: Workspace, case: CaseFile, with_mesh_error: bool = False) -
     costs = Costs()
     solutions: Solutions = {}
     try:
-        solutions = model.solve(posed.problems, costs)
-        findings = Findings(mesh_error=mesh_error_of_solution(model, solutions) if with_mesh_error else None)
+        with failing_with_warnings([posed]):
+            solutions = model.solve(posed.problems, costs)
+            findings = Findings(mesh_error=mesh_error_of_solution(model, solutions) if with_mesh_error else None)
     except PartlySolvedError as error:
         result = result_of(model.settings, posed, error.part_of(solutions), bases, costs, Findings())
         raise UnfinishedError(str(error), result) from None
@@ -37,5 +38,7 @@ def pose_on_meshes(workspace: Workspace, cases: Sequence[CaseFile]) -> tuple[Ful
     """Mesh and assemble a model's components if need be, and pose some cases on them."""
     for case in cases:
         layout_of(case, workspace.model.names)  # a mistake in the layout should not wait for the meshes
-    model = FullOrderModel(workspace.model.settings, list(workspace.discretisations().values()))
-    return model, [pose(case, model.settings, model.spaces, workspace.model.mesh_warnings) for case in cases]
+    entries = workspace.components().values()
+    model = FullOrderModel(workspace.model.settings, [entry.parts for entry in entries])
+    warnings = workspace.warnings(entry.reading for entry in entries)
+    return model, [pose(case, model.settings, model.spaces, warnings) for case in cases]

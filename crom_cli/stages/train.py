@@ -25,6 +25,6 @@ def train_from(workspace: Workspace, training: Training) -> BasisFile:
         name: merged([spaces_tree(training.plan.discretisations[name]), *(trainer.basis(name) for trainer in trainers)])
         for name in workspace.model.names
     }
-    BasisFile.write(workspace.path("basis"), workspace.model, training.source, trees)
+    BasisFile.write(workspace.path("basis"), workspace.readings, training.source, trees)
     log.info("wrote %s", workspace.path("basis"))
     return BasisFile(workspace.path("basis"))

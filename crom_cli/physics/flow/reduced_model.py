@@ -170,6 +170,6 @@ class FlowModel(ReducedModel):
                 f"a basis misses {missed:.0%} of its own samples' velocities, so the error may be as large; "
                 "check it with --estimate, and raise basis.velocity"
             )
-        if any(sizes.supremizers < sizes.pressure for sizes in self.levels[CONFIGURED]):
-            warnings.append("the model has fewer supremizers than pressure modes, so its pressure may be spurious")
+        for name, sizes in zip(self.settings.names, self.levels[CONFIGURED], strict=True):
+            warnings += sizes.warnings(name)
         return warnings

@@ -42,6 +42,15 @@ class Level(NamedTuple):
         """Count each field's POD modes, for a component whose fluid is in that many pieces."""
         return {"velocity": self.velocity, "pressure": self.pressure - pieces}
 
+    def warnings(self, component: str) -> list[str]:
+        """Say if a component with these counts may not be inf-sup stable."""
+        if self.supremizers >= self.pressure:
+            return []
+        return [
+            f"{component} has fewer supremizers ({self.supremizers}) than pressure modes ({self.pressure}), "
+            "so its pressure may be spurious; raise basis.supremizers"
+        ]
+
 
 @dataclass(frozen=True)
 class NestedBasis:

@@ -239,8 +239,5 @@ def _log_basis(name: str, snapshots: int, basis: NestedBasis) -> None:
         f"{name}: {snapshots} snapshots; missing energy {missing['velocity']:.3g}% with {level.velocity} velocity "
         f"modes, {missing['pressure']:.3g}% with {level.pressure} pressure modes; {level.supremizers} supremizers"
     )
-    if level.supremizers < level.pressure:
-        log.warning(
-            f"{name} has fewer supremizers ({level.supremizers}) than pressure modes ({level.pressure}), "
-            "so its pressure may be spurious; raise basis.supremizers"
-        )
+    for warning in level.warnings(name):
+        log.warning("%s", warning)
