@@ -22,7 +22,7 @@ from crom_cli.artifacts.component_cache import CacheEntry
 from crom_cli.artifacts.discretisations import discretisations_tree, read_discretisations
 from crom_cli.artifacts.enrichment_steps import EnrichmentStep, Learned, PendingSamples
 from crom_cli.artifacts.provenance import fingerprint
-from crom_cli.artifacts.reading import Reading
+from crom_cli.artifacts.reading import Reading, log_faults
 from crom_cli.artifacts.rereading import Readings
 from crom_cli.config.load import ModelFile, SettingsDump
 from crom_cli.config.model import ModelSettings
@@ -201,11 +201,13 @@ class PlanFile(Artifact[PlanRecord]):
 
     def current_series(self, readings: Readings) -> list[Series]:
         """Return the leading series that are not stale, by their settings or by today's reading of their components."""
+        misread = self.misread(readings).keys()
+        return list(takewhile(lambda item: misread.isdisjoint(item.pool), self.record.current_series(readings.model)))
+
+    def misread(self, readings: Readings) -> dict[str, Reading]:
+        """Return the readings with a fault, of the components in the series whose settings are current."""
         series = self.record.current_series(readings.model)
-        found = readings.of(self, series[-1].pool if series else ())
-        for reading in found.values():
-            reading.log_fault()
-        return list(takewhile(lambda item: not any(found[name].fault for name in item.pool), series))
+        return {name: own for name, own in readings.of(self, series[-1].pool if series else ()).items() if own.fault}
 
     def plan(self) -> Plan:
         names = self.record.series[-1].pool
@@ -228,6 +230,9 @@ def kept_plan(
     series, file = max(
         offers, key=lambda offer: (len(offer[0][-1].pool), len(offer[0])) if offer[0] else (0, 0), default=([], None)
     )
+    for other in earlier:
+        if len(other.record.current_series(model)) > len(series):  # it would have offered more
+            log_faults(other.misread(readings).values())
     entries = {}
     pending = None
     if series and file:

@@ -30,11 +30,6 @@ class Reading(Record):
     warnings: tuple[str, ...] = omitted(())
     fault: str | None = omitted()  # why the mesh is not of the geometry in those files
 
-    def log_fault(self) -> None:
-        """Warn that samples are stale, if they are. The user has changed nothing, and so does not expect it."""
-        if self.fault:
-            log.warning("the earlier samples are stale: %s", self.fault)
-
     def naming(self, files: tuple[str, ...]) -> "Reading":
         """Return the reading for the same files under other names."""
         names = dict(zip(self.files, files, strict=True))
@@ -48,6 +43,12 @@ class Reading(Record):
 
 def warnings_of(readings: Iterable[Reading]) -> list[str]:
     return [warning for reading in readings for warning in reading.warnings]
+
+
+def log_faults(misread: Iterable[Reading]) -> None:
+    """Warn that samples are stale by these readings. The user has changed nothing, and so does not expect it."""
+    for reading in misread:
+        log.warning("the earlier samples are stale: %s", reading.fault)
 
 
 def files_of(component: ComponentSettings) -> tuple[str, ...]:

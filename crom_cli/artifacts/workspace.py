@@ -33,10 +33,6 @@ class Stale:
     fault: str
     misread: Sequence[Reading] = ()  # of the components that are now read otherwise
 
-    def log_misread(self) -> None:
-        for reading in self.misread:
-            reading.log_fault()
-
 
 @dataclass(frozen=True)
 class Workspace:

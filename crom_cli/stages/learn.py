@@ -6,6 +6,7 @@ from contextlib import closing, nullcontext
 from dataclasses import replace
 
 from crom_cli.artifacts.plan import Plan
+from crom_cli.artifacts.reading import log_faults
 from crom_cli.artifacts.rom import RomFile
 from crom_cli.artifacts.workspace import Stale, Workspace
 from crom_cli.config.load import CaseFile
@@ -54,7 +55,7 @@ def learn(
         plan = current_plan(workspace, learning=True)
         rom = workspace.find(RomFile)
         if isinstance(rom, Stale):
-            rom.log_misread()
+            log_faults(rom.misread)
         while True:
             with quietly():
                 if isinstance(rom, Stale) or plan.pending or rounds.count:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 
 from crom_cli.artifacts.basis import BasisFile
+from crom_cli.artifacts.reading import log_faults
 from crom_cli.artifacts.rom import RomFile
 from crom_cli.artifacts.snapshots import SnapshotsFile
 from crom_cli.artifacts.workspace import Stale, Workspace
@@ -25,7 +26,7 @@ def run(workspace: Workspace, jobs: int = 1, cases: Sequence[CaseFile] = ()) -> 
     # A current rom.h5 is all that a prediction needs, so the large earlier artifacts may have been deleted.
     rom = workspace.find(RomFile)
     if isinstance(rom, Stale):
-        rom.log_misread()
+        log_faults(rom.misread)
     if Ranks().gather(isinstance(rom, Stale))[0]:
         _check_ahead(workspace, cases)
         sample(workspace, jobs, cases=cases)

@@ -9,6 +9,7 @@ from functools import cache
 
 from crom_cli.artifacts.journal import Journal
 from crom_cli.artifacts.plan import Key, Plan, PlanFile, PlanRecord, kept_plan
+from crom_cli.artifacts.reading import log_faults
 from crom_cli.artifacts.snapshots import SnapshotsFile
 from crom_cli.artifacts.workspace import Stale, Workspace
 from crom_cli.config.load import CaseFile
@@ -95,7 +96,7 @@ def _is_current(workspace: Workspace) -> bool:
     found = workspace.find(SnapshotsFile)
     if isinstance(found, Stale):
         if found.misread:
-            found.log_misread()
+            log_faults(found.misread)
         elif workspace.path("snapshots").exists():
             log.info("%s", found.fault)
         return False

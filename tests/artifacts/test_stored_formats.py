@@ -25,6 +25,7 @@ def test_files_of_every_format_version_still_work(scratch, stored):
         assert relative(prediction.at(probe_values(answers, axes)), probe_values(answers, fields)) < 1e-6
         for name, values in species_values(answers).items():
             assert relative(prediction.species_at(probe_values(answers, axes))[name], values) < 1e-6
+    assert report("info", "rom.h5").get("warnings") == expected["prediction"].get("reader_warnings")
     for remove in ("prediction.h5", "rom.h5", "basis.h5"):
         Path(remove).unlink()
         done = crom("run", "model.yaml", "--workdir", ".", "--json")
