@@ -1,7 +1,7 @@
 """components.h5: each component's discretisation, so that it is meshed and assembled only once.
 
-An entry is stale when its component, the `mesh` section or the cell's shape has changed, when a physics is added, or
-when its reading is out of date. Whatever is stale or damaged is made again.
+An entry is stale when its component, the `mesh` section, the cell's shape or the list of physics has changed, or when
+its reading is otherwise out of date. Whatever is stale or damaged is made again.
 """
 
 import logging

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from crom_cli.artifacts.provenance import fingerprint
 from crom_cli.config.components import ComponentSettings
 from crom_cli.config.load import ModelFile, SettingsDump
+from crom_cli.physics.registry import physics_of
 from crom_cli.records import Record, omitted
 from crom_cli.runtime.warning_log import collected_warnings
 
@@ -59,11 +60,14 @@ def files_of(component: ComponentSettings) -> tuple[str, ...]:
 def reading_key(model: ModelFile, name: str, geometry: SettingsDump, version: int | None = None) -> str:
     """Return a fingerprint of all that a component's mesh and warnings depend on. `geometry` is its dump.
 
-    Only a file has a unit of length, so other components depend on the cell's shape and not on its size.
+    Only a file has a unit of length, so other components depend on the cell's shape and not on its size. Some
+    warnings concern one physics alone.
     """
     settings = model.settings
     lengths = settings.cell_lengths if files_of(settings.components[name]) else settings.box.size
-    return fingerprint(version or READER_VERSION, name, geometry, settings.mesh.model_dump(mode="json"), lengths)
+    physics = [item.name for item in physics_of(settings)]
+    sizes = settings.mesh.model_dump(mode="json")
+    return fingerprint(version or READER_VERSION, name, geometry, sizes, lengths, physics)
 
 
 def recorded_reading(model: ModelFile, name: str, geometry: SettingsDump, reading: Reading | None) -> Reading | None:

@@ -3,6 +3,7 @@
 import json
 import logging
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -187,17 +188,37 @@ def test_a_failure_has_them(today):
     assert json.loads(done.stdout)["warnings"] == printed(done) == OF_POST
 
 
-def test_a_warning_follows_the_cell_size(monkeypatch):
+def test_a_warning_follows_the_settings(monkeypatch):
     def mesh_of(model, name):
-        meshing.log.warning("the cell is %g wide", model.settings.cell_width)
+        meshing.log.warning("%g wide, with %d species", model.settings.cell_width, len(model.settings.species))
         return MESH_OF(model, name)
 
     Path("post.dat").write_bytes(DIAMOND)
-    write_yaml("model.yaml", MODEL)
     monkeypatch.setattr(meshing, "mesh_of", mesh_of)
-    for size in (1, 2):
-        warnings = warnings_of("solve", "model.yaml", "--set", f"cell_size={size}")
-        assert [text for text in warnings if "wide" in text] == [f"components.post: the cell is {size} wide"]
+    for changes, text in (
+        ({"species": {"a": {"diffusivity": 1}}}, "1 wide, with 1 species"),
+        ({}, "1 wide, with 0 species"),
+        ({"cell_size": 2}, "2 wide, with 0 species"),
+    ):
+        (entry,) = resolve_model(write_yaml("model.yaml", MODEL | changes)).workspace.components().values()
+        assert entry.reading.warnings == (f"components.post: {text}", *OF_POST)
+
+
+@pytest.mark.parametrize(("dimensions", "component"), [(2, POST), (3, {"shape": "box", "size": [2, 0.4, 0.4]})])
+def test_meshing_depends_on_no_setting_beyond_the_reading_key(dimensions, component):
+    """If this fails, add the setting to `reading_key`."""
+    used = set()
+
+    class Watched:
+        def __getattr__(self, key):
+            used.add(key)
+            return getattr(model.settings, key)
+
+    Path("post.dat").write_bytes(DIAMOND)
+    data = {"dimensions": dimensions, "components": {"c": component}, "mesh": {"side_edges": 2, "obstacle_size": 0.5}}
+    model = load_model(Document(data, "model", Path()))
+    MESH_OF(replace(model, settings=Watched()), "c")
+    assert used <= {"components", "mesh", "dimensions", "box", "cell_size", "cell_width", "cell_lengths", "species"}
 
 
 def test_samples_on_another_mesh_of_the_geometry_stay_current(remeshed, monkeypatch):
