@@ -74,10 +74,13 @@ class Readings:
         """
         files = files_of(self.model.settings.components[name])
         if files and not self._has_files:
-            return self._unchecked(artifact, name, key)
+            remedy = f"to check, run 'crom info' on the model file, with --workdir {artifact.path.parent}"
+            return self._unchecked(artifact, name, key, f"it does not hold the file; {remedy}")
         log.info("comparing '%s' with its mesh in %s, which another version of crom made", name, artifact.path)
         try:
             mesh, reading = self.meshed(name, artifact.record.settings["components"][name])
+        except (ImportError, OSError) as error:  # a machine that only predicts may lack the system's libraries for gmsh
+            return self._unchecked(artifact, name, key, f"the component cannot be read here: {error}")
         except InputError as error:
             refusal = about_component(self.model, name, str(error))
             if files:  # it is not remembered, as it may be the machine's, such as a limit of time
@@ -90,17 +93,15 @@ class Readings:
             self._remember(file, reading)
         return reading
 
-    def _unchecked(self, artifact: Artifact[Any], name: str, key: str) -> Reading:
-        """Return the reading of a component whose files are not at hand. A mesh file is its own mesh."""
+    def _unchecked(self, artifact: Artifact[Any], name: str, key: str, hindrance: str) -> Reading:
+        """Return the reading of a component that cannot be read again. Only outlines and STEP files are in doubt."""
+        component = self.model.settings.components[name]
         earlier = artifact.record.readings.get(name)
         warnings = earlier.warnings if earlier else ()
-        if not self.model.settings.components[name].mesh:
-            warnings += (
-                f"components.{name}: {artifact.path} was built by a version of crom that misread some drawings and "
-                "STEP files, and does not hold the file; to check it, run 'crom info' on the model file, "
-                f"with --workdir {artifact.path.parent}",
-            )
-        return Reading(key=key, warnings=warnings)
+        if any(item.file for item in component.all_obstacles().values()):
+            doubt = f"{artifact.path} is from another version of crom, which may have read the geometry otherwise"
+            warnings = (*warnings, f"components.{name}: {doubt}, and {hindrance}")
+        return Reading(key=key, files=files_of(component), warnings=warnings)
 
     def _folders(self) -> Iterator[Path]:
         """Yield the folders in which a check may be remembered. The user's own serves a read-only work folder."""

@@ -3,6 +3,7 @@
 import json
 import logging
 import shutil
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -221,7 +222,7 @@ def test_meshing_depends_on_no_setting_beyond_the_reading_key(dimensions, compon
     assert used <= {"components", "mesh", "dimensions", "box", "cell_size", "cell_width", "cell_lengths", "species"}
 
 
-def test_samples_on_another_mesh_of_the_geometry_stay_current(remeshed, monkeypatch):
+def test_samples_on_another_mesh_of_the_geometry_stay_current(remeshed):
     enter(remeshed)
     before = artifacts()
     assert "run 'crom info' on the model file" in warnings_of("predict", "rom.h5")[0]
@@ -315,7 +316,7 @@ def test_samples_from_before_a_misread_component_was_added_stay(scratch):
     assert "8 to solve, 8 kept" in crom("sample", *HERE).stderr
 
 
-def test_a_file_that_is_now_refused_serves_no_samples(remeshed, monkeypatch):
+def test_a_file_that_is_now_refused_serves_no_samples(remeshed):
     def mesh_of(model, name):
         raise model.document.error(("components", name), "post.dat has two outlines")
 
@@ -327,6 +328,14 @@ def test_a_file_that_is_now_refused_serves_no_samples(remeshed, monkeypatch):
             assert "components.post: post.dat has two outlines" in refusal(command, *HERE)
     assert artifacts() == before
     assert "stale" not in crom("info", *HERE).stdout
+
+
+def test_a_model_that_cannot_be_checked_here_predicts_with_a_warning(remeshed):
+    enter(remeshed)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "crom_cli.geometry.meshing", None)
+        assert "cannot be read here" in warnings_of("predict", *HERE)[0]
+    assert warnings_of("predict", *HERE)[:2] == OF_POST
 
 
 def test_built_in_shapes_stay_current_even_if_the_mesher_changes_them(scratch):
