@@ -12,6 +12,7 @@ import click
 
 from crom_cli.runtime.memory import check_room_to_load
 from crom_cli.runtime.mpi_launch import THREAD_VARIABLES, is_first_rank
+from crom_cli.runtime.warning_log import each_warning_once
 
 PATH = click.Path(path_type=Path)
 
@@ -52,7 +53,8 @@ def command(example: str) -> Callable[[Callable[..., None]], click.Command]:
             check_room_to_load("NumPy")
             from crom_cli.config.overrides import Override
 
-            function(overrides=[Override.parse(text) for text in settings], **arguments)
+            with each_warning_once():
+                function(overrides=[Override.parse(text) for text in settings], **arguments)
 
         made = click.command(epilog="\b\nExample:\n  " + example.replace("\n", "\n  "))(prepared)
         made.params += [
