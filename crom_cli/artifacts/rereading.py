@@ -5,7 +5,6 @@ An artifact that another version of the readers made is never changed. What its 
 """
 
 import logging
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -24,6 +23,7 @@ from crom_cli.artifacts.reading import (
 from crom_cli.config.load import ModelFile, SettingsDump
 from crom_cli.errors import CromError, InputError
 from crom_cli.runtime.atomic_files import atomic_file
+from crom_cli.runtime.caches import user_caches
 from crom_cli.runtime.mpi_launch import is_first_rank
 
 if TYPE_CHECKING:
@@ -106,8 +106,7 @@ class Readings:
     def _folders(self) -> Iterator[Path]:
         """Yield the folders in which a check may be remembered. The user's own serves a read-only work folder."""
         yield self._folder / "readings"
-        with suppress(RuntimeError):  # a user with no home
-            yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "crom/readings"
+        yield from (cache / "crom/readings" for cache in user_caches())
 
     def _remembered(self, file: str) -> Reading | None:
         for folder in self._folders():
