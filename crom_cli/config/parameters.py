@@ -7,7 +7,8 @@ from graphlib import CycleError, TopologicalSorter
 from crom_cli.config.document import KeyPath
 from crom_cli.config.dual_numbers import evaluate
 from crom_cli.config.formula import Formula
-from crom_cli.config.species import Coefficient
+
+Coefficient = float | str  # a number, or a formula
 
 
 class CoefficientError(ValueError):

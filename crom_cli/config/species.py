@@ -27,12 +27,12 @@ def _number_or_formula(value: Any, as_number: ValidatorFunctionWrapHandler) -> A
 
 
 if TYPE_CHECKING:
-    Coefficient = float | str
+    NumberOrFormula = float | str
 else:
-    Coefficient = Annotated[Number, WrapValidator(_number_or_formula)]  # or the text of a formula of the parameters
+    NumberOrFormula = Annotated[Number, WrapValidator(_number_or_formula)]
 
 Values = Annotated[dict[str, Number], WhenGiven, Field(max_length=limits.SPECIES)]  # by species
-Parameters = Annotated[dict[str, Coefficient], WhenGiven, Field(max_length=limits.PARAMETERS)]
+Parameters = Annotated[dict[str, NumberOrFormula], WhenGiven, Field(max_length=limits.PARAMETERS)]
 
 
 def names_a_temperature(name: str) -> bool:
@@ -54,7 +54,7 @@ class Reaction(Section):
 
     where: Annotated[Place, Keyword] = "fluid"
     rate: Annotated[str, AfterValidator(lambda text: " ".join(text.split()))]
-    change: Annotated[dict[str, Coefficient], WhenGiven, Field(min_length=1, max_length=limits.SPECIES)]
+    change: Annotated[dict[str, NumberOrFormula], WhenGiven, Field(min_length=1, max_length=limits.SPECIES)]
 
     @classmethod
     def expand_shorthand(cls, value: Any) -> Any:

@@ -9,7 +9,8 @@ import numpy as np
 from crom_cli.arrays import Array
 from crom_cli.config.dual_numbers import Dual, evaluate
 from crom_cli.config.formula import Formula
-from crom_cli.config.species import Coefficient, Place, names_a_temperature
+from crom_cli.config.parameters import Coefficient
+from crom_cli.config.species import Place, names_a_temperature
 from crom_cli.physics.transport.extended_law import ExtendedLaw
 
 # These were chosen by hand, not fitted.

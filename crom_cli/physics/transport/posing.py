@@ -8,8 +8,7 @@ from crom_cli.arrays import Array
 from crom_cli.config.document import key_text
 from crom_cli.config.formula import Formula
 from crom_cli.config.model import ModelSettings
-from crom_cli.config.parameters import CoefficientError, change_values, parameter_values
-from crom_cli.config.species import Coefficient
+from crom_cli.config.parameters import Coefficient, CoefficientError, change_values, parameter_values
 from crom_cli.domain.segments import IllPosedError
 from crom_cli.fem.cell_topology import CellTopology
 from crom_cli.physics.base import CaseSetup
