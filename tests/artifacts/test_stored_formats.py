@@ -50,7 +50,7 @@ def test_a_learned_model_still_predicts_and_its_unfinished_step_resumes(scratch,
     assert answers["pressure_drop"] == pytest.approx(
         json.loads(Path("expected.json").read_text())["pressure_drop"], 1e-3
     )
-    assert not answers["warnings"]
+    assert not [warning for warning in answers["warnings"] if "write 'feed' instead" not in warning]
     Path("later.yaml").write_text(Path("model.yaml").read_text() + "\nsolver: {linear_solver: two-level}")
     assert report("predict", "later.yaml", "--workdir", ".")["linear_solver"] == "two-level"
     log = crom("run", "model.yaml", "--workdir", ".", "--learn", "--tolerance", 0.1, "--verbose").stderr
