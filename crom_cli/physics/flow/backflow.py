@@ -12,12 +12,13 @@ from typing import TypeVar
 import numpy as np
 
 from crom_cli.arrays import Array, Matrix
+from crom_cli.config.model import SolverSettings
 from crom_cli.coupling.component import cached_on_component
 from crom_cli.domain.grid import Kind
-from crom_cli.errors import ComputationError
 from crom_cli.physics.flow.component import Operators
+from crom_cli.physics.flow.failures import explained
 from crom_cli.physics.flow.problem import FlowProblem
-from crom_cli.solvers.newton import NotConvergedError, StalledError
+from crom_cli.solvers.newton import NotConvergedError
 from crom_cli.topology import Side
 
 log = logging.getLogger(__name__)
@@ -26,7 +27,6 @@ FALLBACK_NOTICE = (
     "no steady flow was found with the plain outflow condition, so the backflow-stable one was used; "
     "it changes the equations only where fluid enters through an outflow side (set 'backflow' to choose)"
 )
-_TURBULENT = 2000  # a Reynolds number about that of transition in a pipe, and so more likely a mistake in the units
 
 Found = TypeVar("Found")
 
@@ -92,33 +92,23 @@ def _scaled_rows(matrix: Matrix, weights: Array) -> Matrix:
     return weights[:, None] * matrix if isinstance(matrix, np.ndarray) else matrix.multiply(weights[:, None]).tocsr()
 
 
-def with_backflow_fallback(solve: Callable[[FlowProblem, bool], Found], problem: FlowProblem) -> Found:
+def with_backflow_fallback(
+    solve: Callable[[FlowProblem, bool], Found], problem: FlowProblem, settings: SolverSettings, singular_cause: str
+) -> Found:
     """Solve a problem, and if that fails and it may fall back, solve it with the backflow-stable condition.
 
     `solve` is told whether this is the last resort. The problem that it gets states the equations for good, so that
-    another solve of a solution's problem is of the same ones.
+    another solve of a solution's problem is of the same ones. The last two arguments are for `explained`.
     """
-    can_add_term = problem.grid.has_outflow and not problem.stable_backflow
-    may_retry = problem.may_fall_back and problem.inertia and can_add_term
-    problem = replace(problem, may_fall_back=False)
+    may_retry = problem.may_fall_back and problem.inertia and problem.grid.has_outflow and not problem.stable_backflow
+    plain = replace(problem, may_fall_back=False)
     try:
         try:
-            return solve(problem, not may_retry)
+            return solve(plain, not may_retry)
         except NotConvergedError as failure:
             if not may_retry:
                 raise
             log.info("with the plain outflow condition, %s", failure)
-        return solve(replace(problem, stable_backflow=True, warnings=(*problem.warnings, FALLBACK_NOTICE)), True)
-    except StalledError as failure:
-        raise ComputationError(f"Newton's method did not converge: {failure}") from None
+        return solve(replace(plain, stable_backflow=True, warnings=(*problem.warnings, FALLBACK_NOTICE)), True)
     except NotConvergedError as failure:
-        remedy = "lower the Reynolds number"
-        if can_add_term and not may_retry:
-            remedy = f"set 'backflow: stable', or {remedy}"
-        reynolds = max((abs(velocity).max() for velocity in problem.inlet_velocities), default=0)
-        if reynolds > _TURBULENT:
-            remedy += f", which is {reynolds:.2g} on a cell; "
-            remedy += "are the velocity, viscosity and cell_size in one system of units?"
-        raise ComputationError(
-            f"Newton's method did not converge: {failure}. The flow may have no steady state; {remedy}"
-        ) from None
+        raise explained(failure, problem, settings, singular_cause) from None

@@ -73,9 +73,9 @@ def solve_full_order(
     try:
         return by(first_inversion(shape, unknowns, settings.linear_solver))
     except StalledError as stall:
-        if settings.linear_solver == "iterative":
-            raise StalledError(f"{stall}; set solver.linear_solver to auto") from None
         if not all(ranks.gather(full_order_size(shape, unknowns, Inversion.EXACT).fits())):
             raise StalledError(f"{stall}; the direct solver would need more memory") from None
+        if settings.linear_solver == "iterative":
+            raise StalledError(f"{stall}; set solver.linear_solver to auto") from None
         log.debug("%s; starting again with the direct solver", stall)
     return by(Inversion.EXACT)

@@ -14,6 +14,7 @@ from crom_cli.physics.flow.backflow import with_backflow_fallback
 from crom_cli.physics.flow.component import FlowComponent
 from crom_cli.physics.flow.coverage import FlowCoverage
 from crom_cli.physics.flow.discretisation import FlowDiscretisation
+from crom_cli.physics.flow.failures import POOR_MESH
 from crom_cli.physics.flow.posing import problem_of, reviewed
 from crom_cli.physics.flow.problem import FlowProblem
 from crom_cli.physics.flow.reduced_model import FlowModel
@@ -77,7 +78,10 @@ class Flow(Physics):
         from crom_cli.physics.flow.full_order import solve_full_order
 
         return with_backflow_fallback(
-            lambda attempt, persist: solve_full_order(attempt, components, settings, cost, persist), problem
+            lambda attempt, persist: solve_full_order(attempt, components, settings, cost, persist),
+            problem,
+            settings,
+            POOR_MESH,
         )
 
     def answers(self, solved: SolvedCase) -> Answers:

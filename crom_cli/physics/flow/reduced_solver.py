@@ -17,6 +17,7 @@ from crom_cli.physics.base import FLOW
 from crom_cli.physics.flow.backflow import with_backflow_fallback
 from crom_cli.physics.flow.cell_interior import CellInterior
 from crom_cli.physics.flow.condensed import CondensedSystem
+from crom_cli.physics.flow.failures import POOR_BASIS
 from crom_cli.physics.flow.memory import condensed_size, correction_bytes
 from crom_cli.physics.flow.nonlinear_elimination import LocalSolveError, NonlinearElimination
 from crom_cli.physics.flow.problem import FlowProblem
@@ -105,7 +106,8 @@ class FlowSolver(ReducedSolver):
         return self.model.interiors(level, self.settings.advection, self.dtype)
 
     def _with_fallback(self, problem: FlowProblem, cost: Cost) -> Share:
-        return with_backflow_fallback(partial(self._attempt, self._first_guess(problem, cost), cost), problem)
+        attempt = partial(self._attempt, self._first_guess(problem, cost), cost)
+        return with_backflow_fallback(attempt, problem, self.settings, POOR_BASIS)
 
     def _first_guess(self, problem: FlowProblem, cost: Cost) -> Share | None:
         """Do Newton's early steps with the small level, at a fraction of their cost.
@@ -167,6 +169,6 @@ class FlowSolver(ReducedSolver):
         try:
             return cost.of(partial(CondensedSystem, problem, interiors, self.ranks, strategy), solve)
         except StalledError as stall:
-            is_chosen = self.settings.linear_solver != "auto"
-            remedy = "try --linear-solver auto" if is_chosen else "the direct solver would need more memory"
+            may_help = self.settings.linear_solver != "auto" and self._fits(problem, level, DIRECT)
+            remedy = "try --linear-solver auto" if may_help else "the direct solver would need more memory"
             raise StalledError(f"{stall}; {remedy}") from None

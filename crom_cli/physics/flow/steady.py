@@ -4,16 +4,29 @@ from contextlib import suppress
 
 from crom_cli.arrays import Array
 from crom_cli.coupling.system import solving
+from crom_cli.physics.flow.failures import StokesError
 from crom_cli.physics.flow.mean_flow import MeanFlowSystem
 from crom_cli.physics.flow.solution import Share
 from crom_cli.physics.flow.system import FlowSystem, SolvableFlow
 from crom_cli.solvers.continuation import solve_nonlinear
-from crom_cli.solvers.newton import Effort, LocalSolver, Newton, NotConvergedError
+from crom_cli.solvers.newton import Effort, LocalSolver, Newton, NotConvergedError, StalledError
 
 # These were chosen by hand, and decide only how good a first guess is.
 _ROUGH_TOLERANCE = 0.05  # half the error of so small a model
 _MANY_CELLS = 8000  # among more, a few may be far off unseen, so it takes another Newton step
 _ROUGH_STEPS = 40
+
+
+class _FlowNewton(Newton):
+    """Newton's method, with a failure at s = 0 told apart, as inertia has no part in it."""
+
+    def linear_solution(self, tolerance: float | None = None, start: Array | None = None) -> Array:
+        try:
+            return super().linear_solution(tolerance, start)
+        except NotConvergedError as failure:
+            if isinstance(failure, StalledError) or self.exhausted:
+                raise
+            raise StokesError(str(failure), failure.correction) from None
 
 
 def steady_flow(
@@ -28,7 +41,7 @@ def steady_flow(
     """Find the steady flow. With `persist`, continuation follows if Newton's method fails."""
     system = _with_mean_flow(coupled)
     with solving(system):
-        newton = Newton(system, tolerance, max_iterations, effort, local)
+        newton = _FlowNewton(system, tolerance, max_iterations, effort, local)
         if not system.problem.inertia:
             return system.solution(newton.linear_solution(tolerance))
         if guess is not None and isinstance(system, MeanFlowSystem):
