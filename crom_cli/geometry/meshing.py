@@ -58,7 +58,7 @@ def mesh_of(model: ModelFile, name: str) -> CellMesh:
         generate = generate_mesh
     else:
         place = partial(bodies_of, box=box, wrap=component.wrap, path_of=model.document.path_of)
-        generate = tetrahedra_around
+        generate = partial(tetrahedra_around, name=name, has_species=bool(model.settings.species))
     solids: list[Any] = []
     outside = []
     for keys, obstacle in component.all_obstacles().items():

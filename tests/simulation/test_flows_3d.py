@@ -27,6 +27,29 @@ def test_the_mesh_follows_the_narrow_gaps_of_a_fibre_bed(scratch):
     assert solved(model)["permeability"] == pytest.approx(1 / 13520, rel=0.01)
 
 
+def test_the_default_mesh_gives_the_permeability_of_thin_plates(scratch):
+    """Against the same cell in a plane, at order 3 with 24 side edges and an obstacle_size of 0.005."""
+    model = sphere_array(0.45, 1)[0]
+    model["components"]["ball"] = {"shape": "box", "size": [0.04, 0.7, 1.2]}
+    assert solved(model)["permeability"] == pytest.approx(0.008058, rel=0.01)
+
+
+def test_the_permeability_of_wires_on_a_channels_floor(scratch):
+    """Against the same cell in a plane."""
+    wire = {"shape": "cylinder", "axis": [0, 1, 0], "center": [0.5, 0.5, 0.25], "radius": 0.25}
+    model = {"dimensions": 3, "equations": "stokes", "components": {"wire": wire}}
+    sides = {"left": "periodic", "bottom": "periodic"}
+    answers = solved(model, layout={"layers": [["wire"]]}, boundaries=sides, body_force=[1, 0, 0])
+    assert answers["permeability"] == pytest.approx(0.015186, rel=0.01)
+
+
+def test_an_inverted_cylinder_carries_poiseuilles_flow(scratch):
+    pipe = {"shape": "cylinder", "radius": 0.4, "invert": True}
+    case = {"layout": {"layers": [["pipe"]]}, "boundaries": {"back": "periodic"}, "body_force": [0, 0, 1]}
+    answers = solved(EMPTY | {"components": {"pipe": pipe}}, **case)
+    assert answers["sides"]["front"]["flow_rate"] == pytest.approx(math.pi * 0.4**4 / 8, rel=0.01)
+
+
 def test_a_square_duct_carries_its_series_solution(scratch):
     case = {"layout": {"layers": [["e"]], "repeat": [2, 2, 1]}, "boundaries": {"back": "periodic"}}
     answers = solved(EMPTY, **case, body_force=[0, 0, 1])

@@ -1,5 +1,6 @@
 """The 3-D solids that an obstacle's settings describe, in cell widths."""
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -10,25 +11,34 @@ import gmsh
 import numpy as np
 
 from crom_cli.arrays import Array
+from crom_cli.config import limits
 from crom_cli.config.components import Obstacle
 from crom_cli.errors import GeometryError
 from crom_cli.geometry.shapes import STANDARD_RADIUS
-from crom_cli.geometry.solids.step_file import add_solids, bounds_of
+from crom_cli.geometry.solids.faces import Entity
+from crom_cli.geometry.solids.step_file import Part, read_part
 from crom_cli.topology import Box
 
-Entity = tuple[int, int]  # gmsh's dimension and tag
+log = logging.getLogger(__name__)
 
 # The limits of a solid, in cell widths. They are chosen by hand, not fitted, to refuse lengths in the wrong unit.
 _SMALLEST = 2e-3  # its radius or thickness
 _FARTHEST = 100.0  # its distance from the cell
 _REACH = 1e-6  # how far it must reach into the cell to count
+HAIR = 1.001 * limits.NARROWEST_GAP  # a narrower gap is closed, as in 2-D; the margin lets in a length of 0.999
+# These three are chosen by hand. A part's length over the cell's, outside the first two, suggests a wrong scale.
+_LARGE_PART = 2.0
+_SMALL_PART = 0.05
+_SPANNING = 0.98  # of the cell, along each axis: what a part must span to be taken for its fluid
+_SCALE = "give it a 'radius', or a 'scale' of 1 over the cell's width in millimetres"
 
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A solid that can be added to gmsh's model."""
+    """A volume that can be added to gmsh's model. It is solid, unless it `is_fluid`."""
 
     centre: Array
+    is_fluid: bool = field(default=False, kw_only=True)
 
     @property
     def half_extent(self) -> Array:
@@ -94,9 +104,8 @@ class Block(Body):
     size: Array
     axis: Array
     angle: float  # of its rotation about that axis through its centre, in radians
-    file: Path | None = None
-    scale: float = 1.0  # cell widths in one unit of the file
-    middle: Array = field(default_factory=lambda: np.zeros(3))  # the bounding box's centre, in the file's coordinates
+    part: Part | None = None
+    scale: float = 1.0  # cell widths in a millimetre of the part
 
     @property
     def _corners(self) -> Array:
@@ -112,13 +121,18 @@ class Block(Body):
     @property
     def landmarks(self) -> tuple[Array, float]:
         """The corners, with a radius of NaN for a STEP file, so that its solids match no body."""
-        return self.centre + self._corners, math.nan if self.file else 0.0
+        return self.centre + self._corners, math.nan if self.part else 0.0
+
+    def reaches_into(self, box: Box) -> bool:
+        """Return whether the box overlaps the cell. A part must by over a hair, as a rounded scale gives that."""
+        margin = HAIR if self.part else _REACH
+        return bool((np.abs(self.centre - box.centre) < self.half_extent + box.centre - margin).all())
 
     def add(self) -> list[Entity]:
         occ = gmsh.model.occ
-        if self.file:
-            solids = add_solids(self.file)
-            occ.translate(solids, *-self.middle)
+        if self.part:
+            solids = self.part.add()
+            occ.translate(solids, *-self.part.bounds.mean(axis=0))
             if self.scale != 1:
                 occ.affineTransform(solids, list((self.scale * np.eye(3, 4)).ravel()))
         else:
@@ -131,17 +145,21 @@ class Block(Body):
 
 def bodies_of(obstacle: Obstacle, box: Box, wrap: bool, path_of: Callable[[str], Path] = Path) -> list[Body]:
     """Return an obstacle's body and, with `wrap`, its periodic images, leaving out those that miss the cell."""
-    body = _body(obstacle, box, path_of)
+    body = replace(_body(obstacle, box, path_of), is_fluid=obstacle.invert)
+    lengths = _SCALE if obstacle.step else "its lengths are in cell widths"
     if np.abs(body.centre).max() + body.half_extent.max() > _FARTHEST:
-        raise GeometryError(f"the shape reaches over {_FARTHEST:g} cell widths away; its lengths are in cell widths")
+        raise GeometryError(f"the shape reaches over {_FARTHEST:g} cell widths away; {lengths}")
     if min(getattr(body, "radius", np.inf), *getattr(body, "size", body.half_extent)) < _SMALLEST:
-        raise GeometryError("the shape is too small or too thin to mesh; its lengths are in cell widths")
+        raise GeometryError(f"the shape is too small or too thin to mesh; {lengths}")
     shifts = np.array(list(product((0, -1, 1) if wrap else (0,), repeat=3))) * box.size
     if obstacle.shape == "cylinder" and not obstacle.length:  # a shift along it changes nothing
         direction = _direction(obstacle)
         shifts = np.unique((shifts - np.outer(shifts @ direction, direction)).round(12), axis=0)
     images = (replace(body, centre=body.centre + shift) for shift in shifts)
-    return [image for image in images if image.reaches_into(box)]
+    inside = [image for image in images if image.reaches_into(box)]
+    if obstacle.invert and not inside:
+        raise GeometryError("is the fluid, but lies outside the cell; lengths are in cell widths")
+    return inside
 
 
 def _direction(obstacle: Obstacle) -> Array:
@@ -166,13 +184,35 @@ def _body(obstacle: Obstacle, box: Box, path_of: Callable[[str], Path]) -> Body:
         return Cylinder(centre + (box.centre - centre) @ axis * axis, float(np.linalg.norm(box.size)) * axis, radius)
     if obstacle.size:
         return Block(centre, np.array(obstacle.size), axis, np.radians(obstacle.rotate))
-    path = path_of(obstacle.step or "")
-    low, high = bounds_of(path)
-    # A part over twice the cell's size (a factor chosen by hand) was probably not drawn in cell widths.
-    if not (obstacle.radius or obstacle.scale) and (high - low).max() > 2 * max(box.size):
-        raise GeometryError(
-            f"{path} is {(high - low).max():.3g} mm long; give it a 'radius', or a 'scale' in cell widths a millimetre"
+    return _placed_part(obstacle, box, path_of(obstacle.step or ""))
+
+
+def _placed_part(obstacle: Obstacle, box: Box, path: Path) -> Block:
+    """Return the solids of a STEP file in their place, and warn of whatever may not be as it was meant."""
+    part = read_part(path)
+    size = part.bounds[1] - part.bounds[0]
+    scale = obstacle.radius / size.max() * 2 if obstacle.radius else obstacle.scale or 1.0
+    spans = scale * size.max() / max(box.size)
+    if spans > _LARGE_PART and not (obstacle.radius or obstacle.scale):
+        raise GeometryError(f"{path} is {size.max():.3g} mm long; {_SCALE}")
+    if obstacle.scale and _SMALL_PART <= spans / part.unit <= _LARGE_PART and not _SMALL_PART <= spans <= _LARGE_PART:
+        log.warning(
+            f"{path} comes out {scale * size.max():.3g} cell widths long: its unit is {part.unit:g} mm, but 'scale' is "
+            f"per millimetre; for {scale:g} cell widths in its own unit, write {scale / part.unit:.6g}"
         )
-    scale = obstacle.radius / (high - low).max() * 2 if obstacle.radius else obstacle.scale or 1.0
-    centre = scale * (low + high) / 2 if obstacle.keep_position else centre
-    return Block(centre, scale * (high - low), axis, np.radians(obstacle.rotate), path, scale, (low + high) / 2)
+    if part.filled_surfaces:
+        log.warning(
+            f"{path} has {part.filled_surfaces} closed surface(s) with no solid inside, and each is read as the solid "
+            "that it encloses; if that is not meant, hide it or thicken it"
+        )
+    for things in part.left_out:
+        log.warning(f"{path} also shows what is not a solid, and so is left out: {things}")
+    centre = scale * part.bounds.mean(axis=0) if obstacle.keep_position else np.array(obstacle.center or box.centre)
+    block = Block(centre, scale * size, _direction(obstacle), np.radians(obstacle.rotate), part, scale)
+    is_cell = part.is_hollowed_box and (block.half_extent > _SPANNING * box.centre).all()
+    if (is_cell or part.fluid_name) and not obstacle.invert:
+        sign = "it is the cell's box with shapes cut out" if is_cell else f"it has a body named '{part.fluid_name}'"
+        log.warning(
+            f"{path} looks like a fluid volume, as {sign}, but is read as solid; if it is the fluid, add 'invert: true'"
+        )
+    return block

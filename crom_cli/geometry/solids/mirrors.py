@@ -10,7 +10,8 @@ import gmsh
 import numpy as np
 
 from crom_cli.arrays import Array
-from crom_cli.geometry.solids.bodies import Body, Entity
+from crom_cli.geometry.solids.bodies import Body
+from crom_cli.geometry.solids.faces import Entity
 from crom_cli.topology import Box
 
 _INSIDE = np.array([3.0, 2.0, 1.0])  # a direction that lies in no mirror, and so picks one wedge
@@ -30,17 +31,22 @@ def mirrors_of(bodies: Sequence[Body], box: Box) -> list[Array]:
 
     A symmetry that only the union of the bodies has is missed.
     """
-    marks = [body.landmarks for body in bodies]
+    marks = [(*body.landmarks, body.is_fluid) for body in bodies]
 
-    def is_among(points: Array, radius: float) -> bool:
-        alike = (other for other, own in marks if own == radius and len(other) == len(points))
+    def is_among(points: Array, radius: float, is_fluid: bool) -> bool:
+        alike = (
+            other
+            for other, own, kind in marks
+            if abs(own - radius) < _SAME and kind == is_fluid and len(other) == len(points)
+        )
         return any(np.abs(points[:, None] - other).max(axis=-1).min(axis=1).max() < _SAME for other in alike)
 
     return [
         normal
         for normal in mirror_normals(box)
         if all(
-            is_among(points - 2 * np.outer((points - box.centre) @ normal, normal), radius) for points, radius in marks
+            is_among(points - 2 * np.outer((points - box.centre) @ normal, normal), radius, is_fluid)
+            for points, radius, is_fluid in marks
         )
     ]
 

@@ -4,15 +4,18 @@ In a gap g beside a wall of radius R, lubrication theory has the flow vary over 
 refinement, as the flow goes around its nearest point.
 """
 
-from itertools import combinations
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from crom_cli.arrays import Array
 from crom_cli.geometry.cell_mesh import CellMesh, check_simplex_count
 from crom_cli.geometry.neighbour_search import search_tree
-from crom_cli.topology import Box, Side, is_boundary_facet, simplex_edges
+from crom_cli.geometry.solids.contacts import Bridge
+from crom_cli.geometry.solids.walls import wall_facets
+from crom_cli.topology import Box, Side
 
 # These are chosen by hand. The fibre arrays of `python -m benchmarks three-d` check the meshes that they give.
 _WIDEST = 0.25  # in cell widths: a wider gap is not refined
@@ -23,6 +26,7 @@ _ROUND = 0.3  # a wall counts as a sphere if its smaller principal curvature is 
 _GRADING = 0.6  # the growth of the element size per unit distance from a gap
 _TOO_COARSE = 1.5  # a facet's mean edge, over the size wanted there, above which the cell is meshed again
 _TETRAHEDRA_PER_FACET = 1.5  # a deliberately low estimate, as it serves to refuse a mesh that would be too large
+_CUSP_SIZE = 0.6  # of `obstacle_size`: the least size at a bridged contact, where next to nothing flows
 
 
 class GapSizes(NamedTuple):
@@ -31,8 +35,12 @@ class GapSizes(NamedTuple):
     points: Array = np.zeros((0, 3))
     sizes: Array = np.zeros(0)
 
+    def joined(self, other: "GapSizes") -> "GapSizes":
+        """Return the field that is the finer of the two at each point."""
+        return GapSizes(np.r_[self.points, other.points], np.r_[self.sizes, other.sizes])
+
     def size_at(self, point: tuple[float, float, float]) -> float:
-        return self._least(np.linalg.norm(self.points - point, axis=1)) if len(self.sizes) else np.inf
+        return self._least(cdist([point], self.points)[0]) if len(self.sizes) else np.inf
 
     def size_on(self, side: Side, box: Box) -> float:
         """Return the smallest size wanted anywhere on a side."""
@@ -42,14 +50,17 @@ class GapSizes(NamedTuple):
         return float((self.sizes + _GRADING * distances).min(initial=np.inf))
 
 
-def gap_sizes_of(mesh: CellMesh, obstacle_size: float) -> tuple[GapSizes, bool]:
+def gap_sizes_of(mesh: CellMesh, obstacle_size: float, bridges: Sequence[Bridge]) -> tuple[GapSizes, bool]:
     """Return the size field for a mesh's narrow gaps, and whether the mesh is too coarse for it."""
-    corners, midpoints, normals = _wall_facets(mesh)
+    corners, midpoints, normals = wall_facets(mesh)
     curvatures = _curvatures(corners, midpoints, normals)
     points = (4 * midpoints.sum(axis=1) - corners.sum(axis=1)) / 9  # the curved facets' centres
     gaps = _gaps(points, normals, mesh)
     is_narrow = (gaps < _WIDEST) & (curvatures[:, 0] <= _ROUND * np.maximum(curvatures[:, 1], 1))
     sizes = obstacle_size / _RESOLVED_LENGTH * np.sqrt(np.maximum(gaps, _NARROWEST) / np.maximum(curvatures[:, 1], 1))
+    for bridge in bridges:
+        in_cusp = bridge.in_cusp(points)
+        sizes[in_cusp] = np.maximum(sizes[in_cusp], _CUSP_SIZE * obstacle_size)
     edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=-1).mean(axis=1)
     if is_narrow.any():
         place = "({:.3f}, {:.3f}, {:.3f})".format(*points[np.where(is_narrow, sizes, np.inf).argmin()])
@@ -59,25 +70,6 @@ def gap_sizes_of(mesh: CellMesh, obstacle_size: float) -> tuple[GapSizes, bool]:
         )
     is_too_coarse = bool((is_narrow & (edges > _TOO_COARSE * sizes)).any())
     return GapSizes(points[is_narrow], sizes[is_narrow]), is_too_coarse
-
-
-def _wall_facets(mesh: CellMesh) -> tuple[Array, Array, Array]:
-    """Return the corners, the edge midpoints and the unit normals into the fluid of the facets on walls.
-
-    The first two are (facets, 3, 3), with the edges in the order 01, 02, 12.
-    """
-    edges = [set(edge) for edge in simplex_edges(3).tolist()]
-    triples = list(combinations(range(4), 3))  # the facets opposite corners 3, 2, 1 and 0
-    on_boundary = is_boundary_facet(mesh.simplices, len(mesh.vertices))[:, ::-1]
-    tetrahedra = mesh.vertices[mesh.simplices]
-    on_side = np.any([mesh.box.is_on(side, tetrahedra)[:, triples].all(axis=-1) for side in mesh.box.sides], axis=0)
-    rows, facets = np.nonzero(on_boundary & ~on_side)
-    facet_edges = np.array([[edges.index(set(pair)) for pair in combinations(triple, 2)] for triple in triples])
-    corners = tetrahedra[rows[:, None], np.array(triples)[facets]]
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    inward = np.sign(np.einsum("fx,fx->f", normals, tetrahedra[rows].mean(axis=1) - corners[:, 0]))
-    normals *= (inward / np.linalg.norm(normals, axis=1))[:, None]
-    return corners, mesh.midpoints[rows[:, None], facet_edges[facets]], normals
 
 
 def _curvatures(corners: Array, midpoints: Array, normals: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.geometry.neighbour_search import search_tree
-from crom_cli.geometry.solids.bodies import Entity
+from crom_cli.geometry.solids.faces import Entity
 from crom_cli.topology import Box, Side
 
 _TRIANGLE = 2  # gmsh's type of element

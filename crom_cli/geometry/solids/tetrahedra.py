@@ -1,170 +1,157 @@
-"""Subtract a 3-D cell's solids from its box, and mesh the remaining fluid with quadratic tetrahedra."""
+"""Mesh a 3-D cell's fluid with quadratic tetrahedra: refine one wedge, reflect it, and repair and grade the whole."""
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cache, partial
 
-import gmsh
 import numpy as np
 
 from crom_cli.arrays import Array, simplex_determinants
+from crom_cli.config import limits
 from crom_cli.errors import GeometryError
-from crom_cli.geometry.cell_mesh import COARSER, CellMesh, cell_mesh, check_simplex_count
-from crom_cli.geometry.gmsh_bridge import GmshError, current_mesh, gmsh_session
+from crom_cli.geometry.cell_mesh import CellMesh, cell_mesh, check_simplex_count
+from crom_cli.geometry.gmsh_bridge import GmshError, gmsh_session
 from crom_cli.geometry.graphs import connected_components
 from crom_cli.geometry.neighbour_search import search_tree
-from crom_cli.geometry.solids.bodies import Body, Entity
-from crom_cli.geometry.solids.contacts import bridges
-from crom_cli.geometry.solids.mirrors import AXIS_ALIGNED, add_wedge, mirrors_of, symmetry_group
+from crom_cli.geometry.solids.bodies import Body
+from crom_cli.geometry.solids.contacts import Bridge
+from crom_cli.geometry.solids.edge_sizes import edge_sizes_of
+from crom_cli.geometry.solids.mirrors import AXIS_ALIGNED, mirrors_of, symmetry_group
 from crom_cli.geometry.solids.narrow_gaps import GapSizes, gap_sizes_of
-from crom_cli.geometry.solids.side_lattice import mesh_with_lattices
-from crom_cli.topology import Box, Side, simplex_edges
+from crom_cli.geometry.solids.pinches import without_pinches
+from crom_cli.geometry.solids.preparation import SMALLER_PART, contact_among, prepared
+from crom_cli.geometry.solids.sharp_edges import edge_numbers, graded, sharp_edges_of
+from crom_cli.geometry.solids.walls import wall_area
+from crom_cli.geometry.solids.wedge_mesh import ON_PLANE, Sizes, filled_wedge
+from crom_cli.topology import Box, simplex_edges
 
 log = logging.getLogger(__name__)
 
-_FROM_GMSH = [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]  # reorders gmsh's nodes of a tetrahedron to match `simplex_edges`
-_EDGES_PER_TURN = 8
-_ON_PLANE = 1e-6
-# The next three are chosen by hand, not fitted, to catch only what is close to degenerate.
+# The next two are chosen by hand, not fitted, to catch only what is close to degenerate.
 _DISTORTED = 0.15  # a curved element is straightened while its least Jacobian, over the straight one's, is under this
 _SLIVER = 1e-3  # an element is refused under this volume, over that of a regular tetrahedron with its longest edge
-_PORE = 1e-6  # a piece of fluid with a smaller volume is taken as solid
-_REMEDY = (
-    "move or resize the solids by about 0.02, so that no surface just touches another, a side or an edge of the cell; "
-    "or lower obstacle_size"
-)
+_APART = "let them overlap, or stand apart, by 0.02 or more"
+_NOTABLE_SHARE = 0.02  # of the solids' surface: bridges that hide more get a warning; chosen by hand
+# The `obstacle_size` at which ungraded edges cost 1%: a plate's permeability is 3% off at 0.15, and first order.
+_NEEDS_NO_GRADING = 0.05
+_WIDENINGS = (1.0, 1.25, 2.0, 4.0)  # of the bridges, in the order that they are tried; chosen by hand
 _PASSES = 3  # the most times that a cell is meshed to resolve its narrow gaps
 
 
-class _Sizes(NamedTuple):
-    """The element sizes wanted on the sides, on the walls and in narrow gaps."""
+def tetrahedra_around(
+    bodies: Sequence[Body],
+    side_edges: int,
+    obstacle_size: float,
+    box: Box,
+    name: str = "",
+    has_species: bool = False,
+) -> CellMesh:
+    """Return a mesh of the fluid that some bodies leave, with as many of their mirror symmetries as possible.
 
-    side_edges: int
-    at_walls: float
-    in_gaps: GapSizes
-
-    def suit_a_lattice(self, side: Side, box: Box) -> bool:
-        """Return whether the structured triangulation of a side is fine enough for the gaps near it."""
-        return self.in_gaps.size_on(side, box) > 0.6 / self.side_edges
-
-
-def tetrahedra_around(bodies: Sequence[Body], side_edges: int, obstacle_size: float, box: Box) -> CellMesh:
-    """Return a mesh of the fluid around some bodies, with as many of their mirror symmetries as possible.
-
-    The CAD kernel may fail where a mirror plane contains an edge of the solids. Fewer mirrors are then tried.
+    Warnings name the component by `name`. That of hidden surface is given only if the model `has_species`.
     """
     # A cube cannot be split into fewer than 5 tetrahedra.
-    check_simplex_count(5 * side_edges**3 * box.volume, 3, "these sizes give over", COARSER)
-    bodies = [*bodies, *bridges(bodies, box)]
-    every = mirrors_of(bodies, box)
-    axis_aligned = [normal for normal in every if normal.max() > AXIS_ALIGNED]
-    choices = {len(normals): normals for normals in (every, axis_aligned, [])}
+    check_simplex_count(5 * side_edges**3 * box.volume, 3, "these sizes give over", "; lower side_edges")
     failure = None
-    for normals in choices.values():
+    for placed, bridges, normals in _attempts(bodies, obstacle_size, box):
         try:
-            return _repaired(_refined(bodies, normals, _Sizes(side_edges, obstacle_size, GapSizes()), box))
+            mesh, unresolved = _refined(placed, bridges, normals, Sizes(side_edges, obstacle_size, GapSizes()), box)
+            is_sharp = sharp_edges_of(mesh)  # before any edge is straightened
+            mesh = _repaired(mesh)
+            break
         except GmshError as error:
             failure = error
             log.debug("with %d mirrors, %s", len(normals), error)
-    raise GeometryError(f"{failure}; {_REMEDY}")
+    else:
+        if contact := contact_among(placed, bridges, box):
+            raise GeometryError(f"{contact}, and no mesh can fill the gap around that contact; {_APART}")
+        raise GeometryError(
+            f"{failure}; if a solid just touches another, a side or an edge of the cell, {_APART}; "
+            "if one is thin, lower obstacle_size"
+        )
+    if has_species and bridges:
+        _warn_of_hidden_area(mesh, bridges, name)
+    finer = _graded(mesh, is_sharp, symmetry_group(normals))
+    if not finer and obstacle_size > _NEEDS_NO_GRADING:
+        unresolved = "its sharp edges"
+    if unresolved:
+        log.warning(
+            f"the mesh of '{name}' is too coarse for {unresolved}, so the flow past there may be several percent off; "
+            f"a finer one would take too many tetrahedra, so widen or close narrow gaps, or {SMALLER_PART}"
+        )
+    return without_pinches(finer or mesh)
 
 
-def _refined(bodies: Sequence[Body], normals: Sequence[Array], sizes: _Sizes, box: Box) -> CellMesh:
-    """Mesh the cell repeatedly until its narrow gaps are resolved. Each mesh measures them better than the last."""
+def _attempts(
+    bodies: Sequence[Body], obstacle_size: float, box: Box
+) -> Iterator[tuple[list[Body], list[Bridge], list[Array]]]:
+    """Yield the bodies, bridges and mirror planes to try in turn.
+
+    gmsh may fail at a thin bridge, and the CAD kernel where a mirror plane contains an edge of the solids.
+    """
+    prepare = cache(partial(prepared, bodies, obstacle_size, box))
+    placed, bridges = prepare(_WIDENINGS[0])
+    every = mirrors_of([*placed, *(bridge.body for bridge in bridges)], box)
+    axis_aligned = [normal for normal in every if normal.max() > AXIS_ALIGNED]
+    for normals in {len(normals): normals for normals in (every, axis_aligned, [])}.values():
+        for widening in _WIDENINGS if bridges else _WIDENINGS[:1]:
+            yield *prepare(widening), normals
+
+
+def _warn_of_hidden_area(mesh: CellMesh, bridges: Sequence[Bridge], name: str) -> None:
+    hidden = sum(bridge.hidden_area for bridge in bridges)
+    share = hidden / (hidden + wall_area(mesh))
+    if share > _NOTABLE_SHARE:
+        log.warning(
+            f"the bridges that fill the contacts in '{name}' hide {share:.1%} of its solids' surface, "
+            "so a reaction or a given flux there may fall short by as much"
+        )
+
+
+def _graded(mesh: CellMesh, is_sharp: Array, group: Sequence[Array]) -> CellMesh | None:
+    """Return a mesh of a wedge's images, graded towards its sharp edges, or None if that is past the limit.
+
+    Only the wedge is graded, and then reflected, to keep the symmetry.
+    """
+    count = len(mesh.simplices) // len(group)
+    if not is_sharp.any():
+        return mesh
+    wedge = graded(replace(mesh, simplices=mesh.simplices[:count], midpoints=mesh.midpoints[:count]), is_sharp[:count])
+    if len(group) * len(wedge.simplices) > limits.MESH_TETRAHEDRA:
+        return None
+    nodes = np.concatenate([wedge.vertices[wedge.simplices], wedge.midpoints], axis=1)
+    points, numbers = np.unique(nodes.reshape(-1, 3).round(12), axis=0, return_inverse=True)
+    return _reflected(points, numbers.reshape(nodes.shape[:2]), group, mesh.box)
+
+
+def _refined(
+    bodies: Sequence[Body], bridges: Sequence[Bridge], normals: Sequence[Array], sizes: Sizes, box: Box
+) -> tuple[CellMesh, str]:
+    """Mesh the cell repeatedly until its narrow gaps and sharp edges are resolved.
+
+    Each mesh measures them better than the last. Return the mesh, and the description of any gap that it is too
+    coarse for.
+    """
+    counts = []
     for _ in range(_PASSES):
         with gmsh_session():
-            points, simplices = _filled_wedge(bodies, normals, sizes, box)
-        mesh = _reflected(points, simplices[:, _FROM_GMSH], symmetry_group(normals), box)
-        in_gaps, is_too_coarse = gap_sizes_of(mesh, sizes.at_walls)
-        if not is_too_coarse:
+            points, simplices = filled_wedge([*bodies, *(bridge.body for bridge in bridges)], normals, sizes, box)
+        mesh = _reflected(points, simplices, symmetry_group(normals), box)
+        counts.append(len(mesh.simplices))
+        in_gaps, is_too_coarse = gap_sizes_of(mesh, sizes.at_walls, bridges)
+        at_edges = edge_sizes_of(mesh, sizes.at_walls, bridges, limits.MESH_TETRAHEDRA - 2 * counts[0])
+        if not (is_too_coarse or at_edges.is_too_coarse):
             break
-        sizes = sizes._replace(in_gaps=in_gaps)
-    return mesh
-
-
-def _filled_wedge(bodies: Sequence[Body], normals: Sequence[Array], sizes: _Sizes, box: Box) -> tuple[Array, Array]:
-    """Mesh the fluid in the wedge between the mirror planes, and return gmsh's points and tetrahedra."""
-    model = gmsh.model
-    occ = model.occ
-    copies = len(symmetry_group(normals))
-    fluid = add_wedge(normals, box)
-    for body in bodies:
-        fluid = occ.cut(fluid, body.add())[0] if fluid else []
-    occ.remove([item for item in fluid if abs(occ.getMass(*item)) < _PORE / copies], recursive=True)
-    occ.synchronize()
-    if not model.getEntities(3):
-        raise GeometryError(
-            "the shapes leave no fluid in the cell; their lengths are in cell widths, and '.' marks a solid cell"
-        )
-    planes = [(side.normal, box.centre[side.axis]) for side in box.sides] + [(normal, 0.0) for normal in normals]
-    walls = [face for face in model.getEntities(2) if not any(_lies_in(face, *plane, box) for plane in planes)]
-    if bodies and not walls:
-        raise GeometryError("the solids miss the cell, and cut nothing from it; lengths are in cell widths")
-    area = copies * sum(occ.getMass(*face) for face in walls)
-    # A wall has about 2.3 / h² facets per unit area. The 7 is chosen by hand, and allows three tetrahedra for each.
-    check_simplex_count(7 * area / sizes.at_walls**2, 3, "these sizes give over", COARSER)
-    _set_sizes(walls, sizes)
-    structured = {face: side for face, side in _whole_sides(walls, box).items() if sizes.suit_a_lattice(side, box)}
-    mesh_with_lattices(structured, normals, sizes.side_edges, box)
-    model.mesh.generate(3)
-    model.mesh.setOrder(2)
-    points, simplices = current_mesh(3)
-    volume = np.abs(np.linalg.det(points[simplices[:, 1:4]] - points[simplices[:, :1]])).sum() / 6
-    exact = sum(occ.getMass(*item) for item in model.getEntities(3))
-    # Straight facets may miss a curved wall by a quarter of their size, which is a generous margin chosen by hand.
-    if abs(volume - exact) > area / copies * sizes.at_walls / 4 + 1e-9:
-        raise GmshError("gmsh left a part of the fluid with no elements")
-    return points, simplices
-
-
-def _lies_in(face: Entity, normal: Array, distance: float, box: Box) -> bool:
-    """Return whether a face lies in the plane with this normal, at this distance from the box's centre."""
-    if gmsh.model.getType(*face) != "Plane":
-        return False
-    centre = np.array(gmsh.model.occ.getCenterOfMass(*face))
-    own = gmsh.model.getNormal(face[1], [0, 0])
-    return bool(abs(own @ normal) > 1 - _ON_PLANE and abs((centre - box.centre) @ normal - distance) < _ON_PLANE)
-
-
-def _whole_sides(walls: list[Entity], box: Box) -> dict[Entity, Side]:
-    """Return the faces of gmsh's model on the sides that no solid reaches, each with its side."""
-
-    def corners(faces: list[Entity]) -> set[Entity]:
-        return set(gmsh.model.getBoundary(faces, combined=False, oriented=False, recursive=True))
-
-    found = {}
-    on_walls = corners(walls)
-    for side in box.sides:
-        faces = [face for face in gmsh.model.getEntities(2) if _lies_in(face, side.normal, box.centre[side.axis], box)]
-        if len(faces) == 1 and not corners(faces) & on_walls:
-            found[faces[0]] = side
-    return found
-
-
-def _set_sizes(walls: list[Entity], sizes: _Sizes) -> None:
-    model = gmsh.model
-    side_size = 1 / sizes.side_edges
-    wall_size = sizes.at_walls
-    curves = model.getBoundary(walls, combined=False, oriented=False)
-    on_walls = {*walls, *curves}
-    model.mesh.setSize(model.getEntities(0), side_size * (1 + 1e-6))
-    model.mesh.setSize(model.getBoundary(curves, combined=False, oriented=False), min(wall_size, side_size))
-    model.mesh.setSizeCallback(
-        lambda dimension, tag, x, y, z, size: min(
-            size, wall_size if (dimension, tag) in on_walls else size, sizes.in_gaps.size_at((x, y, z))
-        )
-    )
-    gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _EDGES_PER_TURN)
-    gmsh.option.setNumber("Mesh.MeshSizeMin", min(wall_size / 8, sizes.in_gaps.sizes.min(initial=1)))
-    gmsh.option.setNumber("Mesh.OptimizeThreshold", 0.4)
+        sizes = sizes._replace(in_gaps=in_gaps.joined(at_edges.field))
+    return mesh, at_edges.unresolved
 
 
 def _reflected(points: Array, simplices: Array, group: Sequence[Array], box: Box) -> CellMesh:
     """Return the mesh of the whole cell: the wedge's images under a symmetry group, with coincident nodes merged."""
     every = np.concatenate([box.centre + (points - box.centre) @ matrix.T for matrix in group])
-    same = connected_components(len(every), *search_tree(every).query_pairs(_ON_PLANE, output_type="ndarray").T)
+    same = connected_components(len(every), *search_tree(every).query_pairs(ON_PLANE, output_type="ndarray").T)
     merged = np.column_stack([np.bincount(same, axis) for axis in every.T]) / np.bincount(same)[:, None]
     copies = np.concatenate([simplices + number * len(points) for number in range(len(group))])
     return cell_mesh(merged, same[copies], box)
@@ -176,7 +163,7 @@ def _repaired(mesh: CellMesh) -> CellMesh:
     The facets on the sides are then exact polygons. Raise GmshError if the mesh has a sliver.
     """
     ends = mesh.simplices[:, simplex_edges(3)]
-    edges = np.unique(np.sort(ends, axis=-1) @ [len(mesh.vertices), 1], return_inverse=True)[1].reshape(len(ends), -1)
+    edges = edge_numbers(mesh)
     on_side = np.any([mesh.box.is_on(side, mesh.vertices)[ends].all(axis=-1) for side in mesh.box.sides], axis=0)
     offsets = mesh.midpoints - mesh.chord_midpoints
     kept = np.ones(edges.max() + 1)  # the fraction of its curvature that each edge keeps

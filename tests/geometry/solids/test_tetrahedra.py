@@ -7,29 +7,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from crom_cli.config.document import Document
-from crom_cli.config.load import load_model
 from crom_cli.errors import InputError
-from crom_cli.geometry.meshing import mesh_of
-from crom_cli.topology import simplex_edges
+from tests.geometry.solids.measures import box, cylinder, mesh, solid_volume, sphere, spheres, together
 from tests.gmsh_files import step_ring
 
 BALL = 4 / 3 * math.pi
-
-
-def mesh(component, **settings):
-    data = {"dimensions": 3, "components": {"c": component}, **settings}
-    return mesh_of(load_model(Document(data, "model", Path())), "c")
-
-
-def solid_volume(cell):
-    """A curved edge adds a quarter of the volume that its bend spans with the opposite edge, to first order."""
-    corners, edges = cell.vertices[cell.simplices], simplex_edges(3)
-    spans = corners[:, 1:] - corners[:, :1]
-    gradients = np.linalg.inv(spans).swapaxes(1, 2)
-    gradients = np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
-    growth = ((cell.midpoints - cell.chord_midpoints) * gradients[:, edges].sum(axis=2)).sum(axis=(1, 2))
-    return cell.box.volume - np.abs(np.linalg.det(spans)) @ (1 + growth) / 6
 
 
 def on_side(cell, side):
@@ -38,10 +20,6 @@ def on_side(cell, side):
     is_on = cell.box.is_on(side, corners)
     rows = is_on.sum(axis=1) == 3
     return np.unique(corners[rows][is_on[rows]].reshape(-1, 3, 3).mean(axis=1)[:, side.tangents].round(7), axis=0)
-
-
-def spheres(radius, *centres):
-    return {"wrap": True, "obstacles": [{"shape": "sphere", "center": at, "radius": radius} for at in centres]}
 
 
 SOLIDS = {
@@ -81,6 +59,29 @@ SOLIDS = {
 @pytest.mark.parametrize("name", SOLIDS)
 def test_a_mesh_leaves_out_the_volume_of_its_solids(name):
     assert solid_volume(mesh(SOLIDS[name][0])) == pytest.approx(SOLIDS[name][1], rel=0.015)
+
+
+FLUIDS = {
+    "pipe": (cylinder(0.3, [1, 0, 0], invert=True), math.pi * 0.09),
+    "crossing pipes": (  # less the Steinmetz solid that they share
+        together(cylinder(0.2, [1, 0, 0], invert=True), cylinder(0.2, [0, 1, 0], invert=True)),
+        2 * math.pi * 0.04 - 16 / 3 * 0.2**3,
+    ),
+    "wrapped": (sphere(0.3, [0.1, 0, 0.85], invert=True, wrap=True), BALL * 0.3**3),
+    "a pipe with a bead": (
+        together(sphere(0.2), cylinder(0.35, [0, 0, 1], invert=True)),
+        math.pi * 0.35**2 - BALL / 125,
+    ),
+    "the mirror image of a solid": (
+        together(sphere(0.2, [0.25, 0.5, 0.5], invert=True), sphere(0.2, [0.75, 0.5, 0.5])),
+        BALL * 0.2**3,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FLUIDS)
+def test_the_fluid_is_the_union_of_the_inverted_shapes_less_the_others(name):
+    assert 1 - solid_volume(mesh(FLUIDS[name][0])) == pytest.approx(FLUIDS[name][1], rel=0.015)
 
 
 def test_a_step_file_is_placed_like_a_drawing(scratch):
@@ -131,6 +132,8 @@ def test_sides_that_no_solid_crosses_have_one_mesh():
         ({"shape": "strut", "points": [[0.8, -0.5, 0], [1.5, 0.2, 0]], "radius": 0.1}, {}, "miss the cell"),
         ({"mesh": "cell.msh"}, {}, "give the solid as a 'step' file"),
         ({"shape": "sphere"}, {"mesh": {"obstacle_size": 0.005}}, "past the limit of 60000"),
+        (sphere(0.2, [5, 5, 5], invert=True), {}, "is the fluid, but lies outside"),
+        (box([2, 2, 2], invert=True), {}, "inverted shapes fill the cell"),
         ({}, {"depth": 0.1}, "in 3-D they are walls"),
     ],
 )
