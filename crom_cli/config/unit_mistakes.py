@@ -15,6 +15,7 @@ _SMALL = 0.05  # in cell widths; a smaller obstacle is rare
 _COMMON_RADIANS = [math.pi * share for share in (1 / 12, 1 / 8, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 1, 3 / 2)]
 # Ranges of density and of dynamic viscosity, in SI units, around their values at room temperature.
 _FLUIDS = {"water": ((900, 1100), (8e-4, 1.2e-3)), "air": ((1.1, 1.3), (1.7e-5, 1.9e-5))}
+_MILLIMETRE = (1e-3, 1, 1e3)  # in m, mm and µm
 _GRAVITY = (9.81, 981)  # in m/s² and in cm/s²
 
 
@@ -55,6 +56,12 @@ def _obstacle_mistakes(obstacle: Obstacle, width: float) -> Iterator[str]:
                     f"{key} is a fraction of cell_size, so {size:g} is a length of {size * width:g}; "
                     f"for a length of {size:g}, write {size / width:g}"
                 )
+    is_unscaled = obstacle.step and not (obstacle.scale or obstacle.radius)
+    if is_unscaled and not any(math.isclose(width, millimetre) for millimetre in _MILLIMETRE):
+        yield (
+            f"step has no 'scale', so the cell spans 1 mm of the file, but cell_size is {width:g}; "
+            f"give 'scale: {1e-3 / width:.6g}' if that is in metres, or {1 / width:.6g} if in millimetres"
+        )
     if any(math.isclose(abs(obstacle.rotate), angle, rel_tol=2e-3) for angle in _COMMON_RADIANS):
         yield f"rotate is in degrees; for {obstacle.rotate:g} radians, write {math.degrees(obstacle.rotate):.3g}"
 

@@ -54,6 +54,8 @@ class Worker:
             parts = [sampler.snapshots(solutions[name], draws[name]) for name, sampler in self._samplers.items()]
             rows = {self._names[index]: np.hstack([part[index] for part in parts]) for index in parts[0]}
             return Sample(key, replaced, rows)
+        if self.plan.model.equations == "stokes":
+            raise ComputationError(f"no draw for sample {key[1]} could be solved; 'crom solve' on a case may say why")
         raise ComputationError(
             f"no draw for sample {key[1]} gave a steady flow; lower sampling.inflow, sampling.pressure, "
             "sampling.body_force or sampling.solid, raise the viscosity, or see that the inlets have a way out"

@@ -1,7 +1,10 @@
 """Likely unit mistakes."""
 
+from pathlib import Path
+
 import pytest
 
+from crom_cli.config.document import Document
 from crom_cli.config.load import load_case, load_model
 from crom_cli.config.model import ModelSettings
 from crom_cli.config.unit_mistakes import case_unit_mistakes, model_unit_mistakes
@@ -34,6 +37,15 @@ def test_a_unit_mistake_is_named(model, case, warning):
     settings = ModelSettings.model_validate(model)
     (found,) = [*model_unit_mistakes(settings), *case_unit_mistakes(settings, case_of(CASE | case).settings)]
     assert warning in found
+
+
+@pytest.mark.parametrize(
+    ("width", "placing", "count"), [(2e-3, {}, 1), (2e-3, {"scale": 1}, 0), (1e-3, {}, 0), (1, {}, 0)]
+)
+def test_a_step_file_with_no_scale_must_agree_with_the_cell_size(width, placing, count):
+    model = {"dimensions": 3, "cell_size": width, "components": {"a": {"step": "part.step", **placing}}}
+    found = list(model_unit_mistakes(load_model(Document(model, "model", Path())).settings))
+    assert ["'scale: 0.5' if that is in metres" in warning for warning in found] == [True] * count
 
 
 @pytest.mark.parametrize("name", ["standard", "chip", "cooler", "demo"])
