@@ -11,7 +11,7 @@ from crom_cli.topology import Side
 
 FLATNESS = 1e-6  # how far a polyline may stray from the curve that it stands for, in cell widths
 EDGES_PER_TURN = 12  # at least, so that small arcs stay round
-_CORNER_ANGLE = math.radians(20)
+CORNER_ANGLE = math.radians(20)
 # A smaller angle is a corner too if the angle times the longer adjacent segment exceeds _CORNER_OFFSET.
 _CORNER_OFFSET = 2e-4
 _CORNER_REACH = 0.02  # the longest that such a segment counts as
@@ -120,7 +120,7 @@ def loop_through(ring: Array, forced: Array | None = None) -> Loop:
     before = np.roll(after, 1)
     angles = np.abs(np.angle(after / before))
     reach = np.minimum(np.maximum(np.abs(after), np.abs(before)), _CORNER_REACH)
-    is_corner = (angles > _CORNER_ANGLE) | (angles * reach > _CORNER_OFFSET)
+    is_corner = (angles > CORNER_ANGLE) | (angles * reach > _CORNER_OFFSET)
     if forced is not None:
         is_corner |= forced
     corners = np.flatnonzero(is_corner).tolist() or [0]

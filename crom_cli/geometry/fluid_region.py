@@ -15,6 +15,7 @@ from crom_cli.arrays import Array
 from crom_cli.config.limits import NARROWEST_GAP as NARROWEST
 from crom_cli.errors import GeometryError
 from crom_cli.geometry.curves import Curve, Loop, as_complex, as_pairs, lengths_along, loop_through
+from crom_cli.geometry.drawn_fluid import united_fluid
 from crom_cli.geometry.shapes import Solid
 from crom_cli.topology import Box
 
@@ -38,15 +39,20 @@ def reaching_into(solids: list[Solid], box: Box) -> list[Solid]:
 
 
 def fluid_pieces(solids: list[Solid], box: Box) -> list[Piece]:
-    """Return the boundary of each connected part of the box that the solids leave free."""
-    cell = shapely.box(0, 0, *box.size)
+    """Return the boundary of each connected part of the box that the solids leave free.
+
+    If some shapes are fluid, the solids are cut from their union, and not from the whole box.
+    """
+    drawn = [solid.polygon for solid in solids if solid.is_fluid]
+    solids = [solid for solid in solids if not solid.is_fluid]
+    cell = united_fluid(drawn, box) if drawn else shapely.box(0, 0, *box.size)
     polygons = [solid.polygon for solid in solids]
     near = shapely.STRtree(polygons).query(np.array(polygons, dtype=object), "dwithin", _APART)[0]
     is_alone = (np.bincount(near, minlength=len(solids)) == 1) & shapely.within(polygons, cell.buffer(-_APART))
     exact = [(solid.loop, solid.polygon) for solid, alone in zip(solids, is_alone, strict=True) if alone and solid.loop]
     cut = [solid.polygon for solid, alone in zip(solids, is_alone, strict=True) if not (alone and solid.loop)]
 
-    fluid = _without_narrow_gaps(cell.difference(shapely.union_all(cut))) if cut else cell
+    fluid = _without_narrow_gaps(cell.difference(shapely.union_all(cut))) if cut or drawn else cell
     parts = sorted(_polygons(shapely.orient_polygons(fluid)), key=lambda part: part.bounds)
     if not parts:
         raise GeometryError(

@@ -85,7 +85,10 @@ def _solids_in_2d(model: ModelFile, wrap: bool, obstacle: Obstacle) -> list[Soli
     """Return those of an obstacle's solids that reach into the cell, with their periodic images if `wrap`."""
     box = model.settings.box
     own = solids_of(obstacle, box, model.document.path_of)
-    return reaching_into(with_images(own, box) if wrap else own, box)
+    inside = reaching_into(with_images(own, box) if wrap else own, box)
+    if obstacle.invert and not inside:
+        raise GeometryError("is the fluid, but lies outside the cell; lengths are in cell widths")
+    return inside
 
 
 def generate_mesh(solids: list[Solid], side_edges: int, obstacle_size: float, box: Box = SQUARE) -> CellMesh:

@@ -10,8 +10,8 @@ from crom_cli.geometry.curves import as_complex, as_pairs
 # These are chosen by hand, not fitted: large enough for rounded coordinates, too small for an intended feature.
 _SAME_POINT = 2e-6  # over the outline's size: points this close are merged
 _CLOSES = 3e-4  # over the outline's size: a last point this near the first is that point, typed with fewer digits
-_STRAY_AREA = 2e-4  # over the outline's area: the largest loop, where the ends overshoot, that is dropped
-_LONGEST_SPIKE = 0.02  # over the outline's size: the longest spike with no area that is dropped
+STRAY_AREA = 2e-4  # over the outline's area: the largest loop, where the ends overshoot, that is dropped
+LONGEST_SPIKE = 0.02  # over the outline's size: the longest spike with no area that is dropped
 
 
 def cleaned_ring(points: Array) -> Array:
@@ -29,11 +29,11 @@ def cleaned_ring(points: Array) -> Array:
         main, *others = sorted(parts, key=lambda part: -part.area)
         main = shapely.Polygon(main.exterior) if main.area else shapely.Polygon()
         stray = [*others, *(shapely.Polygon(hole) for part in parts if part.area for hole in part.interiors)]
-        if sum(part.area for part in stray) > _STRAY_AREA * main.area:
+        if sum(part.area for part in stray) > STRAY_AREA * main.area:
             worst = max(stray, key=lambda part: part.area)
             x, y = shapely.shortest_line(worst.boundary, main.boundary).coords[0]
             raise GeometryError(f"crosses itself at ({x:.6g}, {y:.6g}); list its points in order around it")
-        if any(part.length > _LONGEST_SPIKE * size and not part.area for part in others) and main.area:
+        if any(part.length > LONGEST_SPIKE * size and not part.area for part in others) and main.area:
             x, y = max(others, key=lambda part: part.length).centroid.coords[0]
             raise GeometryError(f"doubles back on itself at ({x:.6g}, {y:.6g}); give that part a thickness")
         polygon = main

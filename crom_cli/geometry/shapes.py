@@ -1,5 +1,6 @@
 """The 2-D solids that an obstacle's settings describe, in cell widths."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +13,11 @@ from crom_cli.config.components import Obstacle
 from crom_cli.errors import GeometryError
 from crom_cli.geometry.curves import FLATNESS, Curve, Loop, arc_points, as_complex, as_pairs, flattened
 from crom_cli.geometry.drawings.outline_file import read_outline
+from crom_cli.geometry.drawn_fluid import sign_of_fluid
 from crom_cli.geometry.outline_cleaning import cleaned_ring
 from crom_cli.topology import SQUARE, Box
+
+log = logging.getLogger(__name__)
 
 STANDARD_RADIUS = 0.25
 # The limits of a solid, in cell widths. They are chosen by hand, not fitted.
@@ -26,14 +30,15 @@ _TIPS = {"triangle": (3, 180.0), "square": (4, 90.0), "star": (5, 90.0)}  # thei
 
 @dataclass(frozen=True)
 class Solid:
-    """A connected solid region in 2-D."""
+    """A connected solid region in 2-D, or with `invert` a connected region of fluid."""
 
     polygon: shapely.Polygon
     loop: Loop | None = None  # its exact boundary, if it is of lines and arcs
+    is_fluid: bool = False
 
     def shifted(self, shift: complex) -> "Solid":
         polygon = shapely.transform(self.polygon, lambda points: points + np.array([shift.real, shift.imag]))
-        return Solid(polygon, self.loop and [curve.moved(1, shift) for curve in self.loop])
+        return Solid(polygon, self.loop and [curve.moved(1, shift) for curve in self.loop], self.is_fluid)
 
 
 def solids_of(obstacle: Obstacle, box: Box = SQUARE, path_of: Callable[[str], Path] = Path) -> list[Solid]:
@@ -41,12 +46,21 @@ def solids_of(obstacle: Obstacle, box: Box = SQUARE, path_of: Callable[[str], Pa
     center = complex(*(obstacle.center or box.centre))
     rotation = np.exp(1j * np.radians(obstacle.rotate))
     if obstacle.outline:
-        polygons = _placed(read_outline(path_of(obstacle.outline)), obstacle, center, rotation)
-        return [Solid(_checked(polygon)) for polygon in polygons]
+        path = path_of(obstacle.outline)
+        drawn = read_outline(path, obstacle.invert)
+        polygons = [_checked(polygon) for polygon in _placed(drawn, obstacle, center, rotation)]
+        if not obstacle.invert and (sign := sign_of_fluid(polygons, box)):
+            log.warning(
+                "%s looks like a drawing of the fluid, but is read as a solid: %s; "
+                "if it is the fluid, add 'invert: true', and if it has a frame, remove that",
+                path,
+                sign,
+            )
+        return [Solid(polygon, is_fluid=obstacle.invert) for polygon in polygons]
     if obstacle.radii:
         angles = np.linspace(0, 2 * np.pi, 4 * arc_points(max(obstacle.radii), np.pi / 2), endpoint=False)
         ring = center + rotation * (obstacle.radii[0] * np.cos(angles) + 1j * obstacle.radii[1] * np.sin(angles))
-        return [Solid(_checked(shapely.Polygon(as_pairs(ring))))]
+        return [Solid(_checked(shapely.Polygon(as_pairs(ring))), is_fluid=obstacle.invert)]
     radius = obstacle.radius or STANDARD_RADIUS
     if obstacle.points:
         try:
@@ -66,7 +80,7 @@ def solids_of(obstacle: Obstacle, box: Box = SQUARE, path_of: Callable[[str], Pa
     else:
         unit = _rounded_tips(str(obstacle.shape))
     loop = [curve.moved(radius * rotation, center) for curve in unit]
-    return [Solid(_checked(shapely.Polygon(as_pairs(flattened(loop)))), loop)]
+    return [Solid(_checked(shapely.Polygon(as_pairs(flattened(loop)))), loop, obstacle.invert)]
 
 
 def _chain(starts: list[tuple[complex, complex | None]]) -> Loop:

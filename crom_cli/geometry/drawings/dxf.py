@@ -1,35 +1,41 @@
-"""Read the curves in a DXF file's model space with ezdxf, without text, dimensions, hatches and hidden layers."""
+"""Read what the model space of a DXF file shows from above."""
 
 import io
 import logging
-import math
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import ezdxf
 import numpy as np
-from ezdxf.document import Drawing
-from ezdxf.lldxf.tagger import binary_tags_loader
+from ezdxf import document
+from ezdxf.lldxf.tagger import ascii_tags_loader, binary_tags_loader
+from ezdxf.lldxf.types import DXFTag
 
-from crom_cli.arrays import Array
 from crom_cli.config import limits
 from crom_cli.config.text import read_bytes, read_text
 from crom_cli.errors import GeometryError
-from crom_cli.geometry.drawings.strokes import POINTS_PER_RADIAN, POINTS_PER_SPAN, Strokes
+from crom_cli.geometry.curves import as_pairs
+from crom_cli.geometry.drawings.budget import Budget, check_coordinates
+from crom_cli.geometry.drawings.dxf_frontend import Frontend
+from crom_cli.geometry.drawings.marks import Drawing, Mark, extent, leaves, polylines_of
 
-_NO_CURVES = ("REGION", "3DSOLID", "BODY", "SURFACE", "MESH", "3DFACE", "MLINE", "HELIX", "ACAD_PROXY_ENTITY")
+# A polyline up to this width, over the drawing's size, is an outline if it closes one. Chosen by hand, and lower than
+# for SVG, as a width is no default here.
+_HAIRLINE = 0.005
+# Entities that ezdxf finds by their subclass markers, which mask editors leave out.
+_SUBCLASSES = {"LWPOLYLINE": "AcDbPolyline", "HATCH": "AcDbHatch", "SPLINE": "AcDbSpline", "ELLIPSE": "AcDbEllipse"}
+_COMMON_CODES = (6, 8, 48, 60, 62, 67, 370, 420, 440)  # those of any entity: its layer, colour, line type and so on
 
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 
-def read_strokes(path: Path) -> list[Array]:
-    """Return the curves of a DXF file as polylines of complex points."""
-    strokes = Strokes()
+def read_drawing(path: Path, budget: Budget) -> Drawing:
     try:
-        drawing = _load(path)
-        _add_all(drawing.modelspace(), drawing, strokes, depth=0)
+        loaded = document.Drawing.load(_with_subclass_markers(_tags(path)))
+        frontend = Frontend(loaded, budget)
+        frontend.draw_layout(loaded.modelspace())
     except GeometryError:
         raise
     except (
@@ -39,19 +45,40 @@ def read_strokes(path: Path) -> list[Array]:
         AssertionError,
         AttributeError,
         LookupError,
+        RuntimeError,  # a generator's StopIteration
         StopIteration,
         TypeError,
         ValueError,
     ) as error:
         raise GeometryError(f"cannot be read as DXF: {str(error) or 'it is cut short':.200}") from None
-    return strokes.found
+    marks = frontend.recorder.marks
+    notes = []
+    if frontend.left_out:
+        kinds = ", ".join(f"{count} {kind:.40}" for kind, count in frontend.left_out.most_common(8))
+        notes.append(f"shows entities that are left out ({kinds}); explode any that is an obstacle, and hide the rest")
+    if not frontend.recorder.is_flat:
+        _check_not_edge_on(marks)
+        notes.append("is not flat in the XY plane, and is read as seen from above; turn its sketch into that plane")
+    return Drawing(marks, _HAIRLINE * extent(marks), notes)
 
 
-def _load(path: Path) -> Any:
-    """Return the ezdxf document of a text or binary DXF file."""
+def _check_not_edge_on(marks: list[Mark]) -> None:
+    points = np.concatenate([[0j][:0], *(points for mark in leaves(marks) for points in polylines_of(mark))])
+    check_coordinates(points)
+    if len(points) > 1:
+        longest, shortest = np.linalg.svd(as_pairs(points - points.mean()), compute_uv=False)
+        if shortest <= 1e-6 * longest:
+            raise GeometryError(
+                "is drawn in an upright plane, such as XZ, so from above it is seen edge-on; "
+                "turn it into the XY plane, or export the sketch itself"
+            )
+
+
+def _tags(path: Path) -> Iterable[Any]:
+    """Return the tags of a text or binary DXF file."""
     content = read_bytes(path, limits.DRAWING_BYTES)
     if content.startswith(b"AutoCAD Binary DXF"):
-        return Drawing.load(binary_tags_loader(content))
+        return binary_tags_loader(content)  # type: ignore[no-any-return]
     if content.startswith(b"AC10"):
         raise GeometryError("is a DWG file; save it as DXF")
     # Only names can be in a code page, and they have no bearing on the curves.
@@ -64,65 +91,25 @@ def _load(path: Path) -> Any:
     if lines[-1].strip() != "EOF":
         raise GeometryError("is cut short or not a DXF file: it does not end in EOF")
     # Not `ezdxf.recover`, which guesses at damaged numbers.
-    return ezdxf.read(io.StringIO("".join(line.strip() + "\n" for line in lines)))
+    return ascii_tags_loader(io.StringIO("".join(line.strip() + "\n" for line in lines)))  # type: ignore[no-any-return]
 
 
-def _add_all(entities: Iterable[Any], drawing: Any, strokes: Strokes, depth: int) -> None:
-    """Add the visible entities to `strokes`, expanding blocks and polylines recursively."""
-    if depth > limits.DRAWING_DEPTH:
-        raise GeometryError(f"has blocks nested deeper than the limit of {limits.DRAWING_DEPTH}")
-    for entity in entities:
-        strokes.count_curve()
-        kind = entity.dxftype()
-        if kind in _NO_CURVES:
-            raise GeometryError(f"holds a {kind}, which crom cannot read; explode it into lines, arcs and splines")
-        if not _is_shown(entity, drawing):
-            continue
-        if kind == "INSERT":
-            _add_all(_block_entities(entity), drawing, strokes, depth + 1)
-        elif kind in ("LWPOLYLINE", "POLYLINE"):
-            _add_all(entity.virtual_entities(), drawing, strokes, depth + 1)
-        elif points := _points(entity, strokes):
-            strokes.add(np.array([complex(point.x, point.y) for point in points]))
+def _with_subclass_markers(tags: Iterable[Any]) -> Iterator[Any]:
+    """Yield the tags, with subclass markers put into the entities that need them and have none."""
+    entity: list[Any] = []
+    for tag in tags:
+        if tag.code == 0 and entity:
+            yield from _marked(entity)
+            entity = []
+        entity.append(tag)
+    yield from entity
 
 
-def _is_shown(entity: Any, drawing: Any) -> bool:
-    name = entity.dxf.layer if entity.dxf.is_supported("layer") else "0"
-    layer = drawing.layers.get(name) if name in drawing.layers else None
-    is_hidden = layer is not None and (layer.is_off() or layer.is_frozen())
-    return not (
-        is_hidden or name.lower() == "defpoints" or (entity.dxf.is_supported("invisible") and entity.dxf.invisible)
-    )
-
-
-def _block_entities(insert: Any) -> Iterable[Any]:
-    """Return the entities that a block reference places, transformed to where it places them."""
-    block = insert.block()
-    if block is None or block.block.is_xref:
-        raise GeometryError(f"refers to '{insert.dxf.name}' in another file, which crom does not open; bind it first")
-
-    def refuse(entity: Any, reason: str) -> None:
-        raise GeometryError(f"has a {entity.dxftype()} in the block '{block.name}' that cannot be placed: {reason}")
-
-    return insert.multi_insert() if insert.mcount > 1 else insert.virtual_entities(skipped_entity_callback=refuse)
-
-
-def _points(entity: Any, strokes: Strokes) -> list[Any]:
-    """Return the points of a polyline along an entity, or none if the entity is not a curve."""
-    match entity.dxftype():
-        case "LINE":
-            return [entity.dxf.start, entity.dxf.end]
-        case "CIRCLE":
-            return list(entity.vertices(np.linspace(0, 360, strokes.reserve(2 * np.pi * POINTS_PER_RADIAN))))
-        case "ARC":
-            sweep = math.radians(entity.construction_tool().angle_span)
-            return list(entity.vertices(entity.angles(strokes.reserve(sweep * POINTS_PER_RADIAN))))
-        case "ELLIPSE":
-            sweep = entity.construction_tool().param_span
-            return list(entity.vertices(entity.params(strokes.reserve(sweep * POINTS_PER_RADIAN))))
-        case "SPLINE":
-            spline = entity.construction_tool()
-            knots = np.unique(spline.knots()[spline.degree : spline.count + 1])  # a corner can only be at a knot
-            count = strokes.reserve(POINTS_PER_SPAN * (len(knots) - 1))
-            return list(spline.points(np.interp(np.linspace(0, len(knots) - 1, count), range(len(knots)), knots)))
-    return []
+def _marked(entity: list[Any]) -> list[Any]:
+    first, *rest = entity
+    if first.value not in _SUBCLASSES or DXFTag(100, _SUBCLASSES[first.value]) in rest:
+        return entity
+    handle = [tag for tag in rest if tag.code == 5]
+    common = [tag for tag in rest if tag.code in _COMMON_CODES]
+    own = [tag for tag in rest if tag.code not in (5, 100, *_COMMON_CODES)]
+    return [first, *handle, DXFTag(100, "AcDbEntity"), *common, DXFTag(100, _SUBCLASSES[first.value]), *own]

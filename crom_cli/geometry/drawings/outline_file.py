@@ -1,4 +1,4 @@
-"""The solids in an outline file: its curves joined end to end into loops, and its loops nested into polygons."""
+"""The solids in an outline file: what a viewer paints, and what its thin outlines enclose."""
 
 import logging
 from importlib import import_module
@@ -7,100 +7,186 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from crom_cli.arrays import Array
 from crom_cli.config import limits
 from crom_cli.errors import GeometryError
-from crom_cli.geometry.curves import as_pairs
-from crom_cli.geometry.neighbour_search import search_tree
-from crom_cli.geometry.outline_cleaning import cleaned_ring
+from crom_cli.geometry.drawings.budget import Budget, check_coordinates, check_crossings
+from crom_cli.geometry.drawings.loops import ALONG, JOINS, Loop, loops_of, point_text
+from crom_cli.geometry.drawings.marks import Drawing, as_line, extent, leaves, polylines_of
+from crom_cli.geometry.drawings.painting import Hairline, picture_of
+from crom_cli.geometry.drawings.regions import area_of, polygons_of, without_slivers
+from crom_cli.geometry.drawings.stroking import stroked
+from crom_cli.geometry.graphs import connected_components
 
 log = logging.getLogger(__name__)
 
 _READERS = {".dxf": "dxf", ".svg": "svg", ".dat": "point_table", ".csv": "point_table", ".txt": "point_table"}
-# Both are relative to the drawing's size. They are chosen by hand, not fitted.
-_JOINS = 1e-4  # ends this close are joined, which allows for rounded coordinates
-_SAME = 1e-9  # a curve this short is a point
 
 
-def read_outline(path: Path) -> list[shapely.Polygon]:
-    """Return the solids of an outline file, in the drawing's units with y upward. A loop inside another is a hole."""
+def read_outline(path: Path, is_fluid: bool = False) -> list[shapely.Polygon]:
+    """Return the solids of an outline file, in the drawing's units with y upward, and warn of what is in doubt.
+
+    `is_fluid` says that the file draws the fluid, so that a filled shape inside an outline is expected.
+    """
     if path.suffix.lower() not in _READERS:
         raise GeometryError(f"{path}: an outline's name must end in one of: {', '.join(_READERS)}")
     reader = import_module(f"{__package__}.{_READERS[path.suffix.lower()]}")  # late: each brings its own library
+    budget = Budget()
+    notes: list[str] = []
+
+    def about_file(message: str) -> str:
+        is_flipped = path.suffix.lower() == ".svg" and message.startswith("has an outline") and " at (" in message
+        return f"{path} {message} (y here is minus that in the file)" if is_flipped else f"{path} {message}"
+
     try:
-        solids = _nested(_loops(reader.read_strokes(path)))
+        with np.errstate(all="ignore"):  # an overflow ends in a coordinate that is refused
+            drawing = reader.read_drawing(path, budget)
+            notes += drawing.notes
+            return _solids(drawing, is_fluid, budget, notes)
     except GeometryError as error:
-        is_flipped = path.suffix.lower() == ".svg" and str(error).startswith("has an outline")
-        note = " (y here is minus that in the file)" if is_flipped else ""
-        raise GeometryError(f"{path} {error}{note}") from None
-    frame = max(solids, key=lambda solid: solid.envelope.area)
-    if frame.interiors and shapely.Polygon(frame.exterior).area > (1 - _JOINS) * frame.envelope.area:
-        log.warning("%s: a rectangle encloses the other outlines, so they are holes; remove it if it is a frame", path)
+        raise GeometryError(about_file(str(error))) from None
+    except shapely.errors.GEOSException as error:
+        raise GeometryError(about_file(f"has shapes that cannot be combined: {error!s:.200}")) from None
+    finally:  # what is left out may explain an error too
+        for note in dict.fromkeys(notes):
+            log.warning("%s", about_file(note))
+
+
+def _solids(drawing: Drawing, is_fluid: bool, budget: Budget, notes: list[str]) -> list[shapely.Polygon]:
+    polylines = [points for mark in leaves(drawing.marks, with_clips=True) for points in polylines_of(mark)]
+    for points in polylines:
+        check_coordinates(points)
+    if not any(leaves(drawing.marks)):
+        raise GeometryError("has no lines, arcs or splines, and no filled shapes")
+    check_crossings(polylines)
+    picture = picture_of(drawing, budget)
+    notes += picture.notes
+    painted = picture.painted
+    size = max(extent(drawing.marks), np.sqrt(painted.area))
+    loops: list[Loop] = []
+    if size > 1e-30:
+        loops, loose = loops_of(picture.hairlines, painted, size, budget, notes)
+        painted = _with_loose_lines(painted, loose, size, budget, notes)
+    if painted.is_empty and not loops:
+        if size > 1e-30 and any(not line.is_hidden for line in picture.hairlines):
+            raise GeometryError("has no closed outline, or only ones too small beside its extent; remove stray lines")
+        raise GeometryError("shows nothing: its shapes have no size, or are off the page, clipped, masked or covered")
+    if any(line.stroke.is_dashed for loop in loops for line in loop.hairlines):
+        notes.append(
+            "has a dashed outline, which is read as a wall like any other; "
+            "if it is a construction line, remove it or hide its layer"
+        )
+    _check_count(_separate_outlines([loop.region for loop in loops]))
+    if loops and not painted.is_empty:
+        loops, painted = _without_doubles(loops, painted, size, budget, notes)
+    solid = _nested(loops, painted, is_fluid, budget, notes)
+    solids = polygons_of(without_slivers(solid) if loops else solid)
+    if not solids:
+        raise GeometryError("has only shapes that are too thin or too small beside its extent")
+    _check_count(len(shapely.get_rings(solids)))
     return solids
 
 
-def _point_text(point: complex) -> str:
-    return f"({point.real + 0.0:.6g}, {point.imag + 0.0:.6g})"
+def _separate_outlines(regions: list[shapely.Geometry]) -> int:
+    """Count some regions' outlines, with those that touch or cross as one."""
+    rims = shapely.boundary(np.array(regions, dtype=object))
+    tree = shapely.STRtree(rims)
+    tolerance = JOINS * np.sqrt(sum(region.area for region in regions))
+    # A few neighbours of each are enough to join those that abut, and bound the work where all of them overlap.
+    pairs = [(index, other) for index, rim in enumerate(rims) for other in _touching(tree, rim, tolerance)]
+    return len(np.unique(connected_components(len(rims), *np.array(pairs, dtype=int).reshape(-1, 2).T)))
 
 
-def _loops(strokes: list[Array]) -> list[Array]:
-    """Return the closed polylines that the strokes form, alone or joined end to end."""
-    size = np.ptp(as_pairs(np.concatenate(strokes)), axis=0).max() if strokes else 0
-    if size < 1e-30:
-        raise GeometryError("has no lines, arcs or splines")
-    strokes = _without_repeats([stroke for stroke in strokes if np.abs(stroke - stroke[0]).max() > _SAME * size], size)
-    closes = [abs(stroke[0] - stroke[-1]) <= _JOINS * size < np.abs(stroke - stroke[0]).max() / 2 for stroke in strokes]
-    loops = [stroke[:-1] for stroke, closed in zip(strokes, closes, strict=True) if closed]
-    loops += _joined([stroke for stroke, closed in zip(strokes, closes, strict=True) if not closed], _JOINS * size)
+def _touching(tree: shapely.STRtree, rim: shapely.Geometry, tolerance: float) -> list[int]:
+    near = tree.query(rim.envelope.buffer(tolerance, join_style="mitre"))[: limits.OBSTACLES]
+    shapely.prepare(rim)
+    return list(near[shapely.dwithin(rim, tree.geometries[near], tolerance)])
+
+
+def _check_count(outlines: int) -> None:
+    if outlines > limits.OBSTACLES:
+        raise GeometryError(f"has {outlines} outlines, past the limit of {limits.OBSTACLES}")
+
+
+def _with_loose_lines(
+    painted: shapely.Geometry, loose: list[Hairline], size: float, budget: Budget, notes: list[str]
+) -> shapely.Geometry:
+    """Add to the painted area those of the loose hairlines that have a physical width, and warn of the others."""
+    walls = [painted]
+    for line in loose:
+        if line.stroke.is_dashed:
+            notes.append("has dashed lines that close no outline, which are left out as construction lines")
+        elif line.stroke.is_physical:
+            walls.append(Loop(stroked(line.stroke, budget), [line]).shown)
+        elif _shows_inside([line], painted, size):
+            notes.append("has thin lines on a filled shape, which are left out")
+    return without_slivers(shapely.union_all(walls)) if len(walls) > 1 else painted
+
+
+def _shows_inside(lines: list[Hairline], painted: shapely.Geometry, size: float) -> bool:
+    """Whether any of some hairlines can be seen on the painted area, away from its edge."""
+    points = [shapely.line_interpolate_point(as_line(line.stroke.points), 0.5, normalized=True) for line in lines]
+    edge = painted.boundary
+    return any(
+        line.is_on_paint and not edge.dwithin(point, ALONG * size) for line, point in zip(lines, points, strict=True)
+    )
+
+
+def _without_doubles(
+    loops: list[Loop], painted: shapely.Geometry, size: float, budget: Budget, notes: list[str]
+) -> tuple[list[Loop], shapely.Geometry]:
+    """Drop the painted areas that only fill what the outlines enclose, and then the outlines that lie on the rest."""
+    outlined = shapely.STRtree(polygons_of(_nested(loops, shapely.Polygon(), True, budget, [])))
+    kept = []
+    for part in polygons_of(painted):
+        candidates = outlined.geometries[outlined.query(part)]
+        budget.count_work(part, *candidates, times=3)
+        # Slivers vanish under erosion, and a hole that only one of the two has does not.
+        if not shapely.is_empty(
+            shapely.buffer(shapely.symmetric_difference(candidates, part), -ALONG * size / 2)
+        ).any():
+            kept.append(part)
+    painted = shapely.MultiPolygon(kept)
+    on_paint = painted.buffer(ALONG * size)
+    shapely.prepare(on_paint)
+    covered = [loop for loop in loops if on_paint.covers(loop.shown.boundary)]
+    if _shows_inside([line for loop in covered for line in loop.hairlines], painted, size):
+        notes.append("has a thin outline on a filled shape, which is left out; if it is a hole, cut it out of the fill")
+    return [loop for loop in loops if loop not in covered], painted
+
+
+def _nested(
+    loops: list[Loop], painted: shapely.Geometry, is_fluid: bool, budget: Budget, notes: list[str]
+) -> shapely.Geometry:
+    """Combine outlines and painted areas, from the largest down. One that is wholly within an outline is a hole."""
     if not loops:
-        raise GeometryError("has only points, or outlines too small beside its extent; remove any stray point")
-    if len(loops) > limits.OBSTACLES:
-        raise GeometryError(f"has {len(loops)} outlines, past the limit of {limits.OBSTACLES}")
-    return loops
+        return painted
+    shapes = [*loops, *(Loop(part, []) for part in polygons_of(painted))]
+    whole = shapely.Polygon()  # as if nothing were clipped, which decides what is a hole
+    shown = whole
+    is_cut = any(line.window is not None for loop in loops for line in loop.hairlines)
+    for shape in sorted(shapes, key=lambda shape: -shape.region.area):
+        region = shape.region
+        budget.count_work(whole, region, times=2 if is_cut else 1)
+        is_hole = whole.contains_properly(region)
+        if is_hole or whole.covers(region):
+            notes += _doubts_within(shape, whole, is_hole, is_fluid)
+        operation = shapely.difference if is_hole else shapely.union
+        whole = operation(whole, region)
+        shown = area_of(operation(shown, shape.shown)) if is_cut else whole
+    return shown
 
 
-def _without_repeats(strokes: list[Array], size: float) -> list[Array]:
-    """Drop duplicate strokes, which CAD files often hold."""
-    return list({np.unique((stroke / size).round(8) + 0.0).tobytes(): stroke for stroke in strokes}.values())
-
-
-def _joined(strokes: list[Array], tolerance: float) -> list[Array]:
-    """Chain open strokes into loops, joining ends that are within `tolerance` of each other."""
-    ends = np.array([stroke[end] for stroke in strokes for end in (0, -1)], dtype=complex)
-    tree = search_tree(as_pairs(ends))
-    unused = set(range(len(strokes)))
-    loops = []
-    while unused:
-        first = min(unused)
-        chain = [strokes[first]]
-        unused.remove(first)
-        while True:
-            here = chain[-1][-1]
-            near = [end for end in tree.query_ball_point([here.real, here.imag], tolerance) if end // 2 in unused]
-            nearest = min(near, key=lambda end: abs(ends[end] - here), default=None)
-            closing = abs(here - chain[0][0]) if len(chain) > 1 else np.inf
-            if closing <= (tolerance if nearest is None else abs(ends[nearest] - here)):
-                break
-            if nearest is None:
-                raise GeometryError(
-                    f"has an outline that is not closed: a curve ends at {_point_text(here)}, "
-                    "and no other starts there; join the ends, and remove or hide any curve that is not an outline"
-                )
-            index, is_last_end = divmod(nearest, 2)
-            unused.remove(index)
-            chain.append(strokes[index][::-1] if is_last_end else strokes[index])
-        loops.append(np.concatenate([stroke[:-1] for stroke in chain]))
-    return loops
-
-
-def _nested(loops: list[Array]) -> list[shapely.Polygon]:
-    """Combine loops into polygons with holes."""
-    try:
-        polygons = [shapely.Polygon(as_pairs(cleaned_ring(loop))) for loop in loops]
-    except GeometryError as error:
-        raise GeometryError(f"has an outline that {error}") from None
-    # From the largest down: a loop wholly within the solid is a hole in it, and any other is added to it.
-    solid = shapely.Polygon()
-    for polygon in sorted(polygons, key=lambda polygon: -polygon.area):
-        solid = solid.difference(polygon) if solid.contains_properly(polygon) else solid.union(polygon)
-    return list(shapely.get_parts(solid))
+def _doubts_within(shape: Loop, whole: shapely.Geometry, is_hole: bool, is_fluid: bool) -> list[str]:
+    """Return the warning, if any, about a shape that lies within the solid."""
+    if is_hole:
+        if shape.hairlines or is_fluid:
+            return []
+        return [
+            "has a filled shape inside an outline, so it is a hole in that solid; "
+            "remove the outline if it is a frame, or add 'invert: true' if it is the fluid's"
+        ]
+    around = next((part for part in polygons_of(whole) if part.covers(shape.region)), shape.region)
+    if shape.region.area > 0.95 * around.area:  # it is drawn twice
+        return []
+    place = point_text(complex(*shape.region.point_on_surface().coords[0]))
+    return [f"has an outline at {place} that lies within another and touches it, so it is no hole, and both are solid"]

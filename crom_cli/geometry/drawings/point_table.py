@@ -1,8 +1,8 @@
-"""An outline from a table of x and y: a spreadsheet's, a script's, or an airfoil's in Selig's or Lednicer's order."""
+"""Outlines from a table of x and y, such as an airfoil's in Selig's or Lednicer's order, or circles with radii."""
 
 import csv
 import re
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,9 @@ from crom_cli.arrays import Array
 from crom_cli.config import limits
 from crom_cli.config.text import read_text
 from crom_cli.errors import GeometryError
-from crom_cli.geometry.drawings.strokes import check_coordinates
+from crom_cli.geometry.curves import as_complex
+from crom_cli.geometry.drawings.budget import POINTS_PER_RADIAN, Budget, check_coordinates
+from crom_cli.geometry.drawings.marks import Drawing, Fill, Mark, Stroke, size_of
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?", flags=re.ASCII)
 _FAULTY = re.compile(r"[-+]?\.?\d|(nan|[-+]?inf(inity)?|n/?a|null|none)$|#")
@@ -20,19 +22,113 @@ _COMMENT = re.compile(r'[\s"]*(?!#(n/a|[a-z/0]+[!?]))[#%!]', flags=re.IGNORECASE
 # A closing edge this many times the longest other edge is taken for a mistake. Chosen by hand, not fitted: unevenly
 # spaced points should pass, and half an outline should not.
 _OPEN = 10
+_USUAL_STEP = 2  # a step up to this many times the longest one nearby goes on along a curve; chosen by hand too
+_CENTRE = r"(?:c|cent(?:er|re)[ _]?|pos(?:ition)?[ _]?)?"
+_AXES = [re.compile(rf"{_CENTRE}{axis}c?(?![a-z])") for axis in "xy"]
+_RADIUS = re.compile(r"(r|rad|radius|radii)(?![a-z])")
+_DIAMETER = re.compile(r"(d|dia|diam|diameter|ø)(?![a-z])")
 
 
-def read_strokes(path: Path) -> list[Array]:
-    """Return the points of a table as one closed polyline of complex points."""
-    points = _in_order(_points(read_text(path, limits.DRAWING_BYTES)))
+def read_drawing(path: Path, budget: Budget) -> Drawing:
+    table = _table(read_text(path, limits.DRAWING_BYTES))
+    if table.radii is not None:
+        return _circles(table.points, table.radii, budget)
+    points = _in_order(table.points)
     if len(points) < 3:
         raise GeometryError("has fewer than three points; write x and y on each line")
-    if abs(points[-1] - points[0]) > _OPEN * np.abs(np.diff(points)).max():
+    outlines = [points]
+    notes = []
+    if len(points) == len(table.points):  # it is not in Lednicer's format
+        blocks = _outlines(np.split(points, table.breaks))
+        outlines = [outline for block in blocks for outline in _split_where_closed(block)]
+        if len(blocks) > 1 and any(block[0] != block[-1] for block in blocks):
+            notes.append(
+                f"is read as {len(blocks)} outlines, parted by blank lines, comments or a column of labels; "
+                "if it is one outline, remove those, and otherwise end each on its first point"
+            )
+    budget.count_curves(len(outlines))
+    for outline in outlines:
+        if abs(outline[-1] - outline[0]) > _OPEN * np.abs(np.diff(outline)).max():
+            raise GeometryError(
+                "has an outline that is not closed: its last point is far from its first; "
+                "complete it, or repeat the first point to close it with a straight line"
+            )
+    return Drawing([Stroke(np.append(outline, outline[0]), is_closed=True) for outline in outlines], notes=notes)
+
+
+def _circles(centres: Array, radii: Array, budget: Budget) -> Drawing:
+    if radii.min() <= 0:
         raise GeometryError(
-            "has an outline that is not closed: its last point is far from its first; "
-            "complete it, or repeat the first point to close it with a straight line"
+            "has a column of radii or diameters, so its points are centres of circles, but one of those is not "
+            "positive; if the points are an outline, remove that column"
         )
-    return [np.append(points, points[0])]
+    if len(centres) > limits.OBSTACLES:
+        raise GeometryError(
+            f"has a column of radii or diameters, and {len(centres)} centres, past the limit of {limits.OBSTACLES}; "
+            "if the points are an outline, remove that column"
+        )
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, budget.reserve(2 * np.pi * POINTS_PER_RADIAN))[:-1])
+    marks: list[Mark] = [Fill([centre + radius * circle]) for centre, radius in zip(centres, radii, strict=True)]
+    note = (
+        f"has a column of radii or diameters, so its points are read as the centres of {len(marks)} circles; "
+        "if they are an outline, remove that column"
+    )
+    return Drawing(marks, notes=[note])
+
+
+def _outlines(blocks: list[Array]) -> list[Array]:
+    """Join those of a table's consecutive blocks of points that are parts of one outline."""
+    whole = np.concatenate(blocks)
+    if any(len(block) < 3 for block in blocks) and not any(map(_is_closed, blocks)):
+        return [whole]
+    outlines = [blocks[0]]
+    for block in blocks[1:]:
+        last = outlines[-1]
+        if _is_closed(last) or _is_closed(block):
+            outlines.append(block)
+        elif len(blocks) == 2 and block[0] == last[0]:  # two surfaces, both from the leading edge
+            outlines[-1] = np.r_[last[::-1], block]
+        elif _goes_on(last, block):
+            outlines[-1] = np.r_[last, block]
+        else:
+            outlines.append(block)
+    if any(len(outline) < 3 for outline in outlines):
+        raise GeometryError("has a closed outline, and apart from it fewer than three points; remove those")
+    return outlines
+
+
+def _is_closed(points: Array) -> bool:
+    return len(points) > 3 and bool(points[0] == points[-1])
+
+
+def _goes_on(last: Array, block: Array) -> bool:
+    """Whether a block of points continues the one before it, and the two are not outlines of their own."""
+    if min(len(last), len(block)) < 3 or block[0] == last[-1]:
+        return True
+    steps = [_USUAL_STEP * np.abs(np.diff(points)).max() for points in (last, block)]
+    is_open = any(abs(points[-1] - points[0]) > step for points, step in zip((last, block), steps, strict=True))
+    is_straight = any(_is_straight(points) for points in (last, block))
+    return is_straight or (is_open and bool(abs(block[0] - last[-1]) <= max(steps)))
+
+
+def _is_straight(points: Array) -> bool:
+    offsets = points - points[0]
+    return bool(np.abs((offsets * offsets[np.abs(offsets).argmax()].conj()).imag).max() <= 1e-9 * size_of(points) ** 2)
+
+
+def _split_where_closed(points: Array) -> list[Array]:
+    """Split points after each return to an outline's first point, if what follows is another outline."""
+    places: dict[complex, int] = {}
+    starts = [0]
+    for index, point in enumerate(points.tolist()):
+        places.setdefault(point, index)
+        if index > starts[-1] + 2 and point == points[starts[-1]] and index + 3 < len(points):
+            starts.append(index + 1)
+    # An overshoot, and the cut to a keyhole, come back to points that an earlier outline has.
+    if places[points[-1]] < starts[-1]:
+        return [points]
+    outlines = [points[start:end] for start, end in pairwise([*starts, len(points)])]
+    return [points] if any(map(_is_straight, outlines)) else outlines
 
 
 class _Row(NamedTuple):
@@ -51,8 +147,13 @@ class _Row(NamedTuple):
     @property
     def named(self) -> list[int]:
         """The columns named x and y if the row is a header, and otherwise none."""
-        names = [re.split(r"[^a-z]", cell)[0] for cell in self.cells]
-        return [names.index("x"), names.index("y")] if "x" in names and "y" in names and not self.numeric else []
+        columns = [self.column_like(axis) for axis in _AXES]
+        return [column for column in columns if column is not None] if None not in columns and not self.numeric else []
+
+    def column_like(self, name: re.Pattern[str]) -> int | None:
+        """Return the column with the shortest of the names that match, if any does."""
+        matches = [(found.end(), column) for column, cell in enumerate(self.cells) if (found := name.match(cell))]
+        return min(matches)[1] if matches else None
 
     @property
     def is_title(self) -> bool:
@@ -67,8 +168,16 @@ class _Row(NamedTuple):
         return [float(self.cells[column].replace("d", "e")) for column in columns]
 
 
-def _points(text: str) -> Array:
-    """Return the complex points of a table's text, skipping its comments and titles."""
+class _Table(NamedTuple):
+    """The content of a table."""
+
+    points: Array
+    breaks: list[int]  # the points that follow a blank line, a comment or a change of label
+    radii: Array | None = None
+
+
+def _table(text: str) -> _Table:
+    """Return the content of a table's text, skipping its comments and titles."""
     lines = enumerate(text.split("\n", 3 * limits.TABLE_POINTS), start=1)
     parsed = (_row(number, line) for number, line in lines if not _COMMENT.match(line))
     rows = [row for row in parsed if any(row.cells)]
@@ -77,16 +186,54 @@ def _points(text: str) -> Array:
     titles = list(takewhile(lambda row: row.is_title, rows))
     rows = rows[len(titles) :]
     if not rows:
-        return np.zeros(0, dtype=complex)
+        return _Table(np.zeros(0, dtype=complex), [])
     header = next((row for row in reversed(titles) if row.named and len(row.cells) == len(rows[-1].cells)), None)
+    # A title may stand again above each outline.
+    repeated = {title.text for title in titles}
+    rows = [row for row in rows if row.text not in repeated]
     columns = header.named if header else max((row.numeric for row in rows), key=len)
     if len(columns) < 2:
         raise GeometryError("has one column of numbers; write x and y on each line")
-    table = np.array([row.values(columns) for row in rows])
-    check_coordinates(table)
-    if np.ptp(table[:, 2:], axis=0).any():  # a constant one is z
-        raise GeometryError("has three columns or more that vary; name two of them x and y in a header row")
-    return table[:, 0] + 1j * table[:, 1]
+    values = _values(rows, columns)
+    radii = _radii(header, rows, as_complex(values)) if header else None
+    if header and radii is None and not np.ptp(values, axis=0).all():  # x, y and z, of an upright plane
+        values = _values(rows, sorted({*columns, *rows[0].numeric}))
+    varying = values[:, np.ptp(values, axis=0) > 0]
+    if varying.shape[1] > 2:
+        raise GeometryError(
+            "has three columns or more that vary; name two of them x and y in a header row, and r if it holds radii"
+        )
+    points = as_complex(varying if varying.shape[1] == 2 else values[:, :2])
+    breaks = set(np.flatnonzero(np.diff([row.number for row in rows]) > 1) + 1)
+    return _Table(points, sorted(breaks | _label_changes(rows, columns)), radii)
+
+
+def _values(rows: list[_Row], columns: list[int]) -> Array:
+    values = np.array([row.values(columns) for row in rows])
+    check_coordinates(values)
+    return values
+
+
+def _radii(header: _Row, rows: list[_Row], points: Array) -> Array | None:
+    """Return the radius of each point, if a column is named for radii or diameters and is not the polar radius."""
+    for name, share in ((_RADIUS, 1.0), (_DIAMETER, 0.5)):
+        column = header.column_like(name)
+        if column is not None:
+            values = _values(rows, [column])[:, 0]
+            return None if np.allclose(values, np.abs(points), rtol=0.01) else share * values
+    return None
+
+
+def _label_changes(rows: list[_Row], coordinates: list[int]) -> set[int]:
+    """Return the rows at which the label changes, in the first further column that labels runs of three or more."""
+    for column in range(min(len(row.cells) for row in rows)):
+        if column not in coordinates:
+            changes = [
+                index for index in range(1, len(rows)) if rows[index].cells[column] != rows[index - 1].cells[column]
+            ]
+            if changes and np.diff([0, *changes, len(rows)]).min() >= 3:
+                return set(changes)
+    return set()
 
 
 def _row(number: int, line: str) -> _Row:

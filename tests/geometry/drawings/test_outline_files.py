@@ -113,7 +113,7 @@ def test_a_mirrored_dxf_arc_is_where_it_is_drawn():
         ('<path d="M0 0 Q1 2 2 0z m5 0 C5 1 6 1 6 0 Z"/>', 4 / 3 + 0.6),
         ('<path d="M0 1 A1 1 0 0 1 0 -1 h3"/><path d="M0 1 H3 a1 1 0 0 0 0 -2"/>', 6 + np.pi),
         ('<defs><circle id="c" r="1"/></defs><use href="#c"/><use xlink:href="#c" x="3"/>', 2 * np.pi),
-        ('<symbol id="s"><circle r="1"/></symbol><use href="#s" x="5"/>', np.pi),
+        ('<symbol id="s"><circle cx="1" cy="1" r="1"/></symbol><use href="#s" x="5"/>', np.pi),
         ('<clipPath id="k"><rect width="9" height="9"/></clipPath><polygon points="0,0 4,0 0,3"/>', 6),
     ],
 )
@@ -222,7 +222,7 @@ ARC = "\n".join(f"{np.cos(angle):.5f} {np.sin(angle):.5f}" for angle in np.linsp
         (lambda: dxf(endless_block), "nested deeper"),
         (lambda: table(dxf(stadium).read_text()[:-4000], "a.dxf"), "cut short"),
         (lambda: table("0\nSECTION\nnonsense\nEOF\n", "a.dxf"), "cannot be read as DXF"),
-        (lambda: svg('<path d="M0 0 H4 V3"/>'), "not closed"),
+        (lambda: svg('<path d="M0 0 H400 V300" fill="none" stroke="black"/>'), "not closed"),
         (lambda: svg('<path d="M0 0 H4 L3 Z"/>'), "cannot be read as SVG"),
         (lambda: svg('<use href="other.svg#post"/>'), "opens no other file"),
         (lambda: svg("&x;", '<!DOCTYPE svg [<!ENTITY x SYSTEM "other.txt">]>'), "XML entity"),
@@ -250,7 +250,7 @@ def test_unusable_files_are_refused_by_name(make, cause):
 
 
 def test_the_error_names_the_component_too():
-    svg('<path d="M0 0 H4 V3"/>')
+    svg('<path d="M0 0 H400 V300" fill="none" stroke="black"/>')
     model = write_yaml("m.yaml", {"components": {"vane": {"obstacles": [{"shape": "circle"}, {"outline": "a.svg"}]}}})
     assert "components.vane.obstacles[1]: a.svg has an outline that is not closed" in refusal("sample", model)
 

@@ -1,0 +1,204 @@
+"""Paint a drawing's marks on white paper as a viewer does, but into exact regions in place of pixels."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from crom_cli.geometry.drawings.budget import Budget
+from crom_cli.geometry.drawings.marks import Colour, Drawing, Fill, Group, Mark, Stroke, as_line, size_of
+from crom_cli.geometry.drawings.regions import area_of, filled, without_slivers
+from crom_cli.geometry.drawings.stroking import stroked
+
+_LUMINANCE = np.array([0.2125, 0.7154, 0.0721])  # the weights of red, green and blue in an SVG mask
+_OVERPRINT = (
+    "has a filled shape on top of one of another colour, and both are solid; "
+    "remove a background, and cut a hole out of the shape that is around it"
+)
+# These are chosen by hand.
+_FAR = 1e4  # over a line's length: no outline that it is part of reaches so far
+_OTHER_COLOUR = 0.1  # two colours differ to the eye if a channel differs by this much
+_FAINT = 0.2  # the contrast of a tint, which may be a background or a ghost of an earlier design
+_STRONG = 0.5
+_NOTABLE_WIDTH = 0.1  # of a hairline, over the size of its outline
+
+
+@dataclass(frozen=True, eq=False)
+class Hairline:
+    """A stroke that is too thin to paint, and that stands for an outline or a part of one."""
+
+    stroke: Stroke
+    is_hidden: bool = False  # it lies wholly outside a clip, or under white paint
+    window: shapely.Geometry | None = None  # where its outline shows, if a clip or white paint cuts across it
+    is_on_paint: bool = False  # it shows against an area that was painted before it
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A painted drawing."""
+
+    painted: shapely.Geometry  # all that is not blank paper
+    hairlines: list[Hairline]
+    notes: list[str]
+
+
+def picture_of(drawing: Drawing, budget: Budget) -> Picture:
+    canvas = _Canvas(drawing.hairline, budget, [])
+    canvas.paint(drawing.marks, None)
+    inks = {colour: region for colour, region in canvas.by_colour().items() if not colour.is_blank}
+    strong = [region for colour, region in inks.items() if colour.contrast > _STRONG]
+    faint = shapely.union_all([region for colour, region in inks.items() if colour.contrast < _FAINT])
+    if strong and any(not shapely.intersects(part, strong).any() for part in shapely.get_parts(faint)):
+        canvas.notes.append("has faint shapes beside strong ones, and both are solid; remove any that is no obstacle")
+    return Picture(without_slivers(shapely.union_all(list(inks.values()))), canvas.hairlines, canvas.notes)
+
+
+class _Canvas:
+    """A transparent layer, as regions of one colour each. Only regions of the same colour overlap."""
+
+    def __init__(self, hairline: float, budget: Budget, notes: list[str]) -> None:
+        self.hairlines: list[Hairline] = []
+        self.notes = notes
+        self._hairline = hairline
+        self._budget = budget
+        self._regions = np.zeros(0, dtype=object)
+        self._colours: list[Colour] = []
+        self._lines = np.zeros(0, dtype=object)  # along the hairlines
+
+    def paint(self, marks: list[Mark], clip: shapely.Geometry | None) -> None:
+        for mark in marks:
+            if isinstance(mark, Group):
+                self._paint_group(mark, clip)
+            elif isinstance(mark, Fill):
+                region = self._clipped(filled(mark.rings, mark.is_even_odd, self._budget), clip)
+                self._note_overprint(region, mark.colour)
+                self._cover(region, mark.colour)
+            elif mark.width > self._hairline or (mark.colour.is_blank and not mark.is_border):
+                self._cover(self._clipped(stroked(mark, self._budget), clip), mark.colour)
+            else:
+                self._add_hairline(Hairline(mark), clip)
+
+    def by_colour(self) -> dict[Colour, shapely.Geometry]:
+        """Return the region of each colour."""
+        regions: dict[Colour, list[shapely.Geometry]] = {}
+        for colour, region in zip(self._colours, self._regions, strict=True):
+            regions.setdefault(colour, []).append(region)
+        self._budget.count_work(*self._regions)
+        return {colour: shapely.union_all(own) for colour, own in regions.items()}
+
+    def _paint_group(self, group: Group, clip: shapely.Geometry | None) -> None:
+        if group.clip is not None:
+            clip = self._clipped(shapely.union_all(list(self._stencil(group.clip).values())), clip)
+            shapely.prepare(clip)
+        if group.mask is None and group.opacity == 1:
+            self.paint(group.marks, clip)
+            return
+        layer = _Canvas(self._hairline, self._budget, self.notes)
+        layer.paint(group.marks, clip)
+        windows = self._windows(group)
+        for colour, region in layer.by_colour().items():
+            for opacity, window in windows:
+                shown = self._clipped(region, window)
+                self._note_overprint(shown, colour.faded(opacity))
+                self._cover(shown, colour.faded(opacity))
+        for hairline in layer.hairlines:
+            clear = [window for opacity, window in windows if not hairline.stroke.colour.faded(opacity).is_blank]
+            if clear:
+                self._add_hairline(hairline, None if group.mask is None else shapely.union_all(clear))
+
+    def _stencil(self, marks: list[Mark]) -> dict[Colour, shapely.Geometry]:
+        """Paint a clip or a mask, in which every stroke has its width."""
+        stencil = _Canvas(0, self._budget, [])
+        stencil.paint(marks, None)
+        return stencil.by_colour()
+
+    def _windows(self, group: Group) -> list[tuple[float, shapely.Geometry | None]]:
+        """Return each opacity that a group has, and where it has it."""
+        if group.mask is None:
+            return [(group.opacity, None)]
+        windows: list[tuple[float, shapely.Geometry | None]] = []
+        for colour, region in self._stencil(group.mask).items():
+            luminance = 1.0 if group.is_alpha_mask else round(float(_LUMINANCE @ colour[:3]), 6)
+            windows.append((group.opacity * colour.alpha * luminance, region))
+        return windows
+
+    def _clipped(self, region: shapely.Geometry, clip: shapely.Geometry | None) -> shapely.Geometry:
+        if clip is None or clip.covers(region):
+            return region
+        self._budget.count_work(region, clip)
+        return area_of(region.intersection(clip))
+
+    def _under(self, region: shapely.Geometry) -> list[int]:
+        """Return the indices of the regions that meet a geometry."""
+        shapely.prepare(region)
+        return list(np.flatnonzero(shapely.intersects(region, self._regions)))
+
+    def _cover(self, region: shapely.Geometry, colour: Colour) -> None:
+        """Composite a region of one colour over the canvas."""
+        if not colour.alpha or region.is_empty:
+            return
+        added = []
+        bare = region
+        for index in self._under(region):
+            below = self._regions[index]
+            if colour.alpha == 1 and self._colours[index] == colour:
+                continue
+            self._budget.count_work(region, below, times=1 if colour.alpha == 1 else 3)
+            self._regions[index] = area_of(below.difference(region))
+            if colour.alpha < 1:
+                added.append((area_of(below.intersection(region)), colour.over(self._colours[index])))
+                bare = area_of(bare.difference(below))
+        added = [(own, mixed) for own, mixed in [*added, (bare, colour)] if not own.is_empty]
+        self._regions = np.append(self._regions, np.array([own for own, _ in added], dtype=object))
+        self._colours += [mixed for _, mixed in added]
+        if colour.is_blank and colour.alpha > _STRONG:
+            self._erase_hairlines(region)
+
+    def _erase_hairlines(self, region: shapely.Geometry) -> None:
+        for index in np.flatnonzero(shapely.intersects(region, self._lines)):
+            hairline = self.hairlines[index]
+            line = self._lines[index]
+            self._budget.count_work(region, line, times=3)
+            inner = region.buffer(-hairline.stroke.width / 2)  # white that only reaches the line's middle leaves it
+            if inner.covers(line):
+                self.hairlines[index] = replace(hairline, is_hidden=True)
+            elif inner.intersects(line):
+                everywhere = shapely.box(*line.bounds).buffer(_FAR * line.length, join_style="mitre")
+                window = everywhere if hairline.window is None else hairline.window
+                self.hairlines[index] = replace(hairline, window=area_of(window.difference(region)))
+
+    def _add_hairline(self, hairline: Hairline, clip: shapely.Geometry | None) -> None:
+        stroke = hairline.stroke
+        line = as_line(stroke.points)
+        if clip is not None and not clip.covers(line):
+            if not clip.dwithin(line, stroke.width / 2):
+                hairline = replace(hairline, is_hidden=True)
+            else:
+                hairline = replace(hairline, window=self._clipped(clip, hairline.window))
+        if stroke.is_closed and not hairline.is_hidden and stroke.width > _NOTABLE_WIDTH * size_of(stroke.points) > 0:
+            self.notes.append(
+                "has small outlines whose stroke is over a tenth of their size, but too thin to count in this "
+                "drawing; to have its width, convert the stroke to a path"
+            )
+        if stroke.is_border and (stroke.is_closed or stroke.colour.is_blank):
+            return  # the fill has already made its shape
+        is_on_paint = any(self._shows_on(stroke.colour, index) for index in self._under(line))
+        self.hairlines.append(replace(hairline, is_on_paint=hairline.is_on_paint or is_on_paint))
+        self._lines = np.append(self._lines, line)
+
+    def _shows_on(self, colour: Colour, index: int) -> bool:
+        """Whether a colour shows against one of the regions, and that region against the paper."""
+        below = self._colours[index]
+        return not below.is_blank and bool(np.abs(colour.over(below).on_paper - below.on_paper).max() > _OTHER_COLOUR)
+
+    def _note_overprint(self, region: shapely.Geometry, colour: Colour) -> None:
+        """Warn of a coloured shape within another, as either may be meant for the fluid."""
+        if colour.is_blank or _OVERPRINT in self.notes:
+            return
+        for index in self._under(region):
+            below = self._regions[index]
+            if self._shows_on(colour, index) and below.area > 1.05 * region.area:
+                self._budget.count_work(region, below)
+                if region.difference(below).area < 0.01 * region.area:
+                    self.notes.append(_OVERPRINT)
+                    return
