@@ -42,6 +42,21 @@ SVG = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 100 100" width="10
 <defs><circle id="a" cx="20" cy="20" r="8"/></defs><use href="#a" x="5"/><use href="#a" x="50"/>
 <g transform="rotate(10 50 50) scale(1 0.9)"><path d="M10 60 C20 40 40 40 50 60 a10 8 0 0 1 -20 10 z"/>
 <rect x="60" y="60" width="20" height="10" rx="2"/><polygon points="70,80 90,80 80,95"/></g></svg>"""
+PAINTED_SVG = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 100 100" width="200" height="100%">
+<style>g > .wall {stroke: #123; stroke-width: 6; stroke-dasharray: 30 9} #cut {fill: var(--paper, rgb(255,255,255))}
+</style><clipPath id="c" clipPathUnits="objectBoundingBox"><ellipse cx="0.5" cy="0.5" rx="0.6" ry="0.4"/></clipPath>
+<mask id="m"><rect width="100" height="100" fill="#fff"/><path d="M0 70h100v5H0z" fill-opacity="1"/></mask>
+<pattern id="p" width="20" height="15" patternUnits="userSpaceOnUse" patternTransform="rotate(15)">
+<rect x="2" y="2" width="9" height="8"/></pattern><linearGradient id="g"><stop stop-color="#333"/></linearGradient>
+<marker id="k" viewBox="0 0 4 4" refX="2" refY="2" markerWidth="2" orient="auto"><path d="M0 0 4 2 0 4z"/></marker>
+<symbol id="s" viewBox="0 0 2 2" preserveAspectRatio="xMinYMid slice"><rect width="2" height="1"/></symbol>
+<path d="M5 5h40v35H5z M15 15h20v35H15" fill-rule="evenodd" clip-path="url(#c)" fill="url(#g)"/>
+<rect id="cut" x="20" width="5" height="30"/><rect x="55" y="5" width="40" height="30" fill="url(#p)"/>
+<g mask="url(#m)" opacity="0.8"><path class="wall" d="M10 60Q30 90 50 60L60 85" fill="none" marker-end="url(#k)"/></g>
+<use href="#s" x="75" y="50" width="20" height="10"/><text x="1">7 posts</text>
+<g fill="none" stroke="black" stroke-width="0.5"><path d="M75 80h20v15"/><line x1="75" y1="80" x2="95" y2="95"/></g>
+</svg>"""
+OUTLINES = b"part,x,y\n1,0,0\n1,9,0\n1,9,9\n1,0,9\n\n2,2,2\n2,5,2\n2,3,6\n2,2,2\n# last\n3,12,0\n3,15,0\n3,12,4\n"
 
 
 def damaged(content, random):
@@ -116,6 +131,31 @@ def drawing(path, form):
     return path.read_bytes()
 
 
+def painted_drawing(path):
+    """Only its blocks and entities, so that most damage falls on them."""
+    document = ezdxf.new()
+    block, space = document.blocks.new("pin"), document.modelspace()
+    block.add_solid([(0, 0), (2, 0), (0, 2), (2, 1)])
+    block.add_lwpolyline([(3, 0, 1, 0.5, 0.6), (5, 1, 0.5, 0.5, 0), (5, 3)], dxfattribs={"extrusion": (0, 0, -1)})
+    document.blocks.new("row").add_blockref("pin", (1, 1), {"rotation": 10}).grid(size=(2, 2), spacing=(6, 12))
+    space.add_blockref("row", (30, 0), {"xscale": -1.5})
+    hatch = space.add_hatch()
+    hatch.paths.add_polyline_path([(0, 0, 0), (9, 0, 0.3), (9, 9, 0), (0, 9, 0)])
+    edges = hatch.paths.add_edge_path()
+    edges.add_arc((4, 4), 2, 0, 180)
+    edges.add_spline(control_points=[(2, 4), (3, 1), (5, 2), (6, 4)])
+    space.add_wipeout([(-1, 7), (3, 8)])
+    space.add_3dface([(0, 30), (4, 30), (4, 33), (0, 34)])
+    space.add_polyline2d(
+        [(0, 12), (0, 19), (3, 19), (3, 15), (7, 15), (7, 19), (0, 19), (0, 22), (9, 22), (9, 12)], close=True
+    )
+    space.add_lwpolyline([(9, 13), (12, 13), (12, 17), (9, 17)])
+    space.add_line((-3, 25), (9, 25), {"linetype": "CENTER"})
+    space.add_text("7 posts")
+    document.saveas(path)
+    return re.sub(rb"(?s)  0\nSECTION\n  2\n(HEADER|CLASSES|TABLES|OBJECTS)\n.*?ENDSEC\n", b"", path.read_bytes())
+
+
 def readers(folder):
     """For each: its function, and a sound file."""
     mesh, angles = folder / "sound.msh", np.linspace(0, 2 * np.pi, 20)
@@ -132,6 +172,10 @@ def readers(folder):
         "text.dxf": (read_outline, drawing(folder / "sound.dxf", "asc")),
         "binary.dxf": (read_outline, drawing(folder / "sound.dxf", "bin")),
         "outline.svg": (read_outline, SVG.encode()),
+        "painted.dxf": (read_outline, painted_drawing(folder / "sound.dxf")),
+        "painted.svg": (read_outline, PAINTED_SVG.encode()),
+        "outlines.csv": (read_outline, OUTLINES),
+        "centres.csv": (read_outline, b"x;y;radius\n30;25;10\n30;75;10,5\n70;50;22\n"),
         "table.dat": (read_outline, "".join(f"{np.cos(a):.4f} {np.sin(a) / 3:.4f}\n" for a in angles).encode()),
         "solid.step": (read_step, step_ring(folder / "sound.step").read_bytes()),
         "result.h5": (read_result, RESULT.read_bytes()),

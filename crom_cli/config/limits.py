@@ -15,6 +15,7 @@ DRAWING_DEPTH = 50
 DRAWING_POINTS = 1_000_000  # with its curves flattened
 DRAWING_CROSSINGS = 50_000  # of its lines with each other
 DRAWING_WORK = 20_000_000  # points, summed over the Boolean operations that paint it
+STYLE_LENGTH = 1_000_000  # characters of one style sheet in an SVG file, without its fonts
 STYLE_SECONDS = 10  # of processor time, to apply an SVG file's style sheets
 TABLE_POINTS = 100_000
 MESH_TETRAHEDRA = 60_000

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import shapely
 
-from crom_cli.arrays import Array, batches
+from crom_cli.arrays import Array
 from crom_cli.config import limits
 from crom_cli.errors import GeometryError
 from crom_cli.geometry.curves import as_pairs
@@ -15,6 +15,7 @@ POINTS_PER_RADIAN = 200  # a chord then strays 3e-6 radii from its arc
 POINTS_PER_SPAN = 200  # of a Bézier curve, or between a spline's knots
 _LARGEST = 1e30
 _PAIRS_AT_ONCE = 4_000_000  # of segments; chosen by hand to take a few hundred MB at worst
+_POINTS_PER_CALL = 500  # that take about as long as the Python around one operation; chosen by hand
 _TOO_INTRICATE = "has too many shapes on top of each other; unite them in the editor, or remove some"
 
 
@@ -39,8 +40,8 @@ class Budget:
         return max(math.ceil(segments), 1) + 1
 
     def count_work(self, *operands: shapely.Geometry, times: int = 1) -> None:
-        """Count a Boolean operation by the points of its operands, and 100 more for the call itself."""
-        self._work += times * (100 + int(shapely.get_num_coordinates(operands).sum()))
+        """Count a Boolean operation by the points of its operands, and by the call itself."""
+        self._work += times * (_POINTS_PER_CALL + int(shapely.get_num_coordinates(operands).sum()))
         if self._work > limits.DRAWING_WORK:
             raise GeometryError(_TOO_INTRICATE)
 
@@ -61,11 +62,12 @@ def check_crossings(polylines: Iterable[Array]) -> None:
 
     def separates(one: Array, other: Array) -> Array:
         heights = [((points[other] - starts[one]) * steps[one].conj()).imag for points in (starts, ends)]
-        return np.asarray(heights[0] * heights[1] < 0)
+        return np.asarray(heights[0] * heights[1] < -1e-12 * np.abs(steps[one]) ** 4)  # not by round-off
 
     pairs = 0
     crossings = 0
-    for batch in batches(np.arange(len(segments)), max(1, _PAIRS_AT_ONCE // max(1, len(segments)))):
+    most = np.minimum(_overlaps(starts.real, ends.real), _overlaps(starts.imag, ends.imag))
+    for batch in np.split(np.arange(len(segments)), np.flatnonzero(np.diff(np.cumsum(most) // _PAIRS_AT_ONCE)) + 1):
         one, other = tree.query(segments[batch])
         one = batch[one]
         pairs += len(one)
@@ -74,3 +76,10 @@ def check_crossings(polylines: Iterable[Array]) -> None:
             raise GeometryError(_TOO_INTRICATE)
         if crossings > limits.DRAWING_CROSSINGS:
             raise GeometryError(f"has lines that cross more often than the limit of {limits.DRAWING_CROSSINGS} times")
+
+
+def _overlaps(starts: Array, ends: Array) -> Array:
+    """Count, for each of some intervals, how many of them it meets."""
+    lows = np.minimum(starts, ends)
+    highs = np.maximum(starts, ends)
+    return np.searchsorted(np.sort(lows), highs, "right") - np.searchsorted(np.sort(highs), lows, "left")

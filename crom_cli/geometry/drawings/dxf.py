@@ -4,6 +4,7 @@ import io
 import logging
 import struct
 from collections.abc import Iterable, Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,7 @@ logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 def read_drawing(path: Path, budget: Budget) -> Drawing:
     try:
-        loaded = document.Drawing.load(_with_subclass_markers(_tags(path)))
+        loaded = document.Drawing.load(_with_subclass_markers(_with_version(_tags(path))))
         frontend = Frontend(loaded, budget)
         frontend.draw_layout(loaded.modelspace())
     except GeometryError:
@@ -63,7 +64,9 @@ def read_drawing(path: Path, budget: Budget) -> Drawing:
 
 
 def _check_not_edge_on(marks: list[Mark]) -> None:
-    points = np.concatenate([[0j][:0], *(points for mark in leaves(marks) for points in polylines_of(mark))])
+    points = np.concatenate(
+        [np.zeros(0, dtype=complex), *(points for mark in leaves(marks) for points in polylines_of(mark))]
+    )
     check_coordinates(points)
     if len(points) > 1:
         longest, shortest = np.linalg.svd(as_pairs(points - points.mean()), compute_uv=False)
@@ -92,6 +95,27 @@ def _tags(path: Path) -> Iterable[Any]:
         raise GeometryError("is cut short or not a DXF file: it does not end in EOF")
     # Not `ezdxf.recover`, which guesses at damaged numbers.
     return ascii_tags_loader(io.StringIO("".join(line.strip() + "\n" for line in lines)))  # type: ignore[no-any-return]
+
+
+def _with_version(tags: Iterable[Any]) -> list[Any]:
+    """Return the tags up to the file's end, with R10 for a version that is R12 or is not given.
+
+    Scripts put later entities in such files. Under R12 alone, ezdxf would drop their flags and layers unsaid.
+    """
+    end = DXFTag(0, "EOF")
+    found = [*takewhile(lambda tag: tag != end, tags), end]
+    version = [DXFTag(9, "$ACADVER"), DXFTag(1, "AC1006")]
+    header = DXFTag(2, "HEADER")
+    if version[0] in found:
+        start = found.index(version[0])
+        if found[start + 1].value == "AC1009":
+            found[start : start + 2] = version
+    elif header in found:
+        start = found.index(header) + 1
+        found[start:start] = version
+    else:
+        found[:0] = [DXFTag(0, "SECTION"), header, *version, DXFTag(0, "ENDSEC")]
+    return found
 
 
 def _with_subclass_markers(tags: Iterable[Any]) -> Iterator[Any]:

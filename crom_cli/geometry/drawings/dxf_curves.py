@@ -1,13 +1,14 @@
 """Flatten the curves of DXF entities into polylines. ezdxf's own paths would stray 3e-4 radii from an arc."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from ezdxf.entities import boundary_paths
+from ezdxf.entities import Ellipse, boundary_paths
 from ezdxf.lldxf import const
+from ezdxf.math import Matrix44
 
 from crom_cli.arrays import Array
 from crom_cli.geometry.drawings.budget import POINTS_PER_RADIAN, POINTS_PER_SPAN, Budget
@@ -25,17 +26,25 @@ class Vertex(NamedTuple):
     end_width: float = 0.0
 
 
-def curve_points(entity: Any, budget: Budget) -> Iterable[Any]:
-    """Return 3-D points along a circle, an arc, an ellipse or a spline."""
+def curve_points(entity: Any, matrix: Any, budget: Budget) -> list[Any]:
+    """Return 3-D points along a circle, an arc, an ellipse or a spline, in a block that `matrix` places."""
+    if entity.dxftype() == "SPLINE":  # its fit points would give another curve if they were stretched first
+        return list(matrix.transform_vertices(_spline_points(entity.construction_tool(), budget)))
+    # The others are placed first. Where their points fall moves the smallest circle around the drawing by about 1e-4
+    # of its size, and with it the position in the cell that stored samples have.
+    if entity.dxftype() != "ELLIPSE":
+        along, across = (matrix.transform_direction(axis) for axis in (entity.ocs().ux, entity.ocs().uy))
+        distortion = abs(along.dot(along) - across.dot(across)) + abs(along.dot(across))
+        entity = Ellipse.from_arc(entity) if distortion > 1e-9 * along.dot(along) else entity
+    if list(matrix) != list(Matrix44()):
+        entity = entity.copy().transform(matrix)
     match entity.dxftype():
         case "CIRCLE":
             return list(entity.vertices(np.linspace(0, 360, budget.reserve(2 * np.pi * POINTS_PER_RADIAN))))
         case "ARC":
             sweep = math.radians(entity.construction_tool().angle_span)
             return list(entity.vertices(entity.angles(budget.reserve(sweep * POINTS_PER_RADIAN))))
-        case "ELLIPSE":
-            return _ellipse_points(entity.construction_tool(), budget)
-    return _spline_points(entity.construction_tool(), budget)
+    return _ellipse_points(entity.construction_tool(), budget)
 
 
 def _ellipse_points(ellipse: Any, budget: Budget) -> list[Any]:

@@ -97,7 +97,11 @@ class _Recorder:
         )
 
     def projected(self, vertices: Iterable[Any]) -> Array:
-        points = np.array([point.xyz for point in self.matrix.transform_vertices(Vec3.generate(vertices))])
+        """Return the drawing's points for some vertices of the current block."""
+        return self.from_above(self.matrix.transform_vertices(Vec3.generate(vertices)))
+
+    def from_above(self, vertices: Iterable[Any]) -> Array:
+        points = np.array([vertex.xyz for vertex in vertices])
         seen = as_complex(points[:, :2])
         self.is_flat &= not np.ptp(points[:, 2]) > _TILT * size_of(seen)
         return seen
@@ -200,7 +204,8 @@ class Frontend(UniversalFrontend):
         return [Fill([self.recorder.projected(ring) for ring in rings], is_even_odd=True)]
 
     def draw_curve_entity(self, entity: Any, properties: Any) -> None:
-        self.recorder.draw_curve(curve_points(entity, self._budget), properties)
+        recorder = self.recorder
+        recorder.stroke(recorder.from_above(curve_points(entity, recorder.matrix, self._budget)), Affine(), properties)
 
     def draw_polyline_entity(self, entity: Any, properties: Any) -> None:
         if entity.dxftype() == "POLYLINE" and not entity.is_2d_polyline:

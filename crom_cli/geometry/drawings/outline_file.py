@@ -91,12 +91,12 @@ def _separate_outlines(regions: list[shapely.Geometry]) -> int:
     rims = shapely.boundary(np.array(regions, dtype=object))
     tree = shapely.STRtree(rims)
     tolerance = JOINS * np.sqrt(sum(region.area for region in regions))
-    # A few neighbours of each are enough to join those that abut, and bound the work where all of them overlap.
     pairs = [(index, other) for index, rim in enumerate(rims) for other in _touching(tree, rim, tolerance)]
     return len(np.unique(connected_components(len(rims), *np.array(pairs, dtype=int).reshape(-1, 2).T)))
 
 
 def _touching(tree: shapely.STRtree, rim: shapely.Geometry, tolerance: float) -> list[int]:
+    # So many neighbours are enough to join the outlines that abut, and bound the work where all of them overlap.
     near = tree.query(rim.envelope.buffer(tolerance, join_style="mitre"))[: limits.OBSTACLES]
     shapely.prepare(rim)
     return list(near[shapely.dwithin(rim, tree.geometries[near], tolerance)])
@@ -135,15 +135,13 @@ def _without_doubles(
     loops: list[Loop], painted: shapely.Geometry, size: float, budget: Budget, notes: list[str]
 ) -> tuple[list[Loop], shapely.Geometry]:
     """Drop the painted areas that only fill what the outlines enclose, and then the outlines that lie on the rest."""
-    outlined = shapely.STRtree(polygons_of(_nested(loops, shapely.Polygon(), True, budget, [])))
+    outlined = _nested(loops, shapely.Polygon(), True, budget, []).buffer(ALONG * size)
+    lines = shapely.MultiLineString([as_line(line.stroke.points) for loop in loops for line in loop.hairlines])
+    shapely.prepare([outlined, lines])
     kept = []
     for part in polygons_of(painted):
-        candidates = outlined.geometries[outlined.query(part)]
-        budget.count_work(part, *candidates, times=3)
-        # Slivers vanish under erosion, and a hole that only one of the two has does not.
-        if not shapely.is_empty(
-            shapely.buffer(shapely.symmetric_difference(candidates, part), -ALONG * size / 2)
-        ).any():
+        rim = shapely.points(shapely.get_coordinates(part.segmentize(part.length / 100)))
+        if not (outlined.covers(part) and shapely.dwithin(lines, rim, ALONG * size).all()):
             kept.append(part)
     painted = shapely.MultiPolygon(kept)
     on_paint = painted.buffer(ALONG * size)

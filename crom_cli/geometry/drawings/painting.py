@@ -1,6 +1,7 @@
 """Paint a drawing's marks on white paper as a viewer does, but into exact regions in place of pixels."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -17,6 +18,7 @@ _OVERPRINT = (
 )
 # These are chosen by hand.
 _FAR = 1e4  # over a line's length: no outline that it is part of reaches so far
+_OVERLAP = 1e-7  # over a line's length: well above round-off
 _OTHER_COLOUR = 0.1  # two colours differ to the eye if a channel differs by this much
 _FAINT = 0.2  # the contrast of a tint, which may be a background or a ghost of an earlier design
 _STRONG = 0.5
@@ -131,7 +133,9 @@ class _Canvas:
     def _under(self, region: shapely.Geometry) -> list[int]:
         """Return the indices of the regions that meet a geometry."""
         shapely.prepare(region)
-        return list(np.flatnonzero(shapely.intersects(region, self._regions)))
+        found = np.flatnonzero(shapely.intersects(region, self._regions))
+        self._budget.count_work(times=len(found) // 50)  # a test takes about a fiftieth of an operation's time
+        return list(found)
 
     def _cover(self, region: shapely.Geometry, colour: Colour) -> None:
         """Composite a region of one colour over the canvas."""
@@ -165,7 +169,9 @@ class _Canvas:
             elif inner.intersects(line):
                 everywhere = shapely.box(*line.bounds).buffer(_FAR * line.length, join_style="mitre")
                 window = everywhere if hairline.window is None else hairline.window
-                self.hairlines[index] = replace(hairline, window=area_of(window.difference(region)))
+                # Just short of its edge, so that the white shape's own outline overlaps what is left.
+                erased = region.buffer(-_OVERLAP * line.length, join_style="mitre")
+                self.hairlines[index] = replace(hairline, window=area_of(window.difference(erased)))
 
     def _add_hairline(self, hairline: Hairline, clip: shapely.Geometry | None) -> None:
         stroke = hairline.stroke
@@ -182,14 +188,9 @@ class _Canvas:
             )
         if stroke.is_border and (stroke.is_closed or stroke.colour.is_blank):
             return  # the fill has already made its shape
-        is_on_paint = any(self._shows_on(stroke.colour, index) for index in self._under(line))
+        is_on_paint = any(_shows_on(stroke.colour, self._colours[index]) for index in self._under(line))
         self.hairlines.append(replace(hairline, is_on_paint=hairline.is_on_paint or is_on_paint))
         self._lines = np.append(self._lines, line)
-
-    def _shows_on(self, colour: Colour, index: int) -> bool:
-        """Whether a colour shows against one of the regions, and that region against the paper."""
-        below = self._colours[index]
-        return not below.is_blank and bool(np.abs(colour.over(below).on_paper - below.on_paper).max() > _OTHER_COLOUR)
 
     def _note_overprint(self, region: shapely.Geometry, colour: Colour) -> None:
         """Warn of a coloured shape within another, as either may be meant for the fluid."""
@@ -197,8 +198,15 @@ class _Canvas:
             return
         for index in self._under(region):
             below = self._regions[index]
-            if self._shows_on(colour, index) and below.area > 1.05 * region.area:
+            if _shows_on(colour, self._colours[index]):
                 self._budget.count_work(region, below)
-                if region.difference(below).area < 0.01 * region.area:
+                # The margins, chosen by hand, allow for a shape that is painted twice, and for a rounded edge.
+                if below.area > 1.05 * region.area and region.difference(below).area < 0.01 * region.area:
                     self.notes.append(_OVERPRINT)
                     return
+
+
+@lru_cache(maxsize=1024)
+def _shows_on(colour: Colour, below: Colour) -> bool:
+    """Whether a colour shows against another, and that one against the paper."""
+    return not below.is_blank and bool(np.abs(colour.over(below).on_paper - below.on_paper).max() > _OTHER_COLOUR)

@@ -81,6 +81,11 @@ def _outlines(blocks: list[Array]) -> list[Array]:
     whole = np.concatenate(blocks)
     if any(len(block) < 3 for block in blocks) and not any(map(_is_closed, blocks)):
         return [whole]
+    if len(blocks) > limits.OBSTACLES:
+        raise GeometryError(
+            f"has {len(blocks)} blocks of points, parted by blank lines, comments or labels, "
+            f"past the limit of {limits.OBSTACLES} outlines"
+        )
     outlines = [blocks[0]]
     for block in blocks[1:]:
         last = outlines[-1]

@@ -2,7 +2,8 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -89,17 +90,22 @@ class Document:
             if time.process_time() > deadline:
                 raise GeometryError("has a style sheet that takes too long to apply; save it with inline styles")
 
+        def timed(test: Callable[[Any], bool], wrapper: Any) -> bool:
+            check_time()
+            return test(wrapper)
+
         matcher = cssselect2.Matcher()
         for sheet in self.root.iter("style"):
-            for rule in _rules(tinycss2.parse_stylesheet(sheet.text or "", True, True)):
+            for rule in _rules(tinycss2.parse_stylesheet(_css(sheet.text or ""), True, True)):
                 declarations = _declarations(rule.content)
                 for selector in self._selectors(rule):
+                    selector.test = partial(timed, selector.test)
                     matcher.add_selector(selector, declarations)
-                    check_time()
+                check_time()
         for wrapper in cssselect2.ElementWrapper.from_xml_root(self.root).iter_subtree():
             element = wrapper.etree_element
             declarations = [item for *_, pseudo, own in matcher.match(wrapper) if not pseudo for item in own]
-            declarations += _declarations(element.get("style", ""))
+            declarations += _declarations(_css(element.get("style", "")))
             declared = {name: value.strip() for name, value in element.attrib.items() if name != "style"}
             for name, value, _ in sorted(declarations, key=lambda declaration: declaration[2]):
                 names = ("marker-start", "marker-mid", "marker-end") if name == "marker" else (name,)
@@ -110,8 +116,6 @@ class Document:
     def _selectors(self, rule: Any) -> list[Any]:
         """Return a rule's compiled selectors. A viewer skips a rule with an invalid one."""
         text = tinycss2.serialize(rule.prelude)
-        if len(text) > 50 * limits.DRAWING_CURVES:
-            raise GeometryError("has a style rule with too many selectors; save it with inline styles")
         steps = max(len(re.split(r"[\s>+]+", part.strip())) for part in text.split(","))
         if steps > _COMBINATORS + 1 or re.search(r"~(?!=)|:has|\bof\b", text, flags=re.IGNORECASE):
             self.notes.append(f"has the style rule '{text.strip():.60}', which is too complex and is left out")
@@ -136,6 +140,14 @@ def _tidy(element: Element, namespaces: tuple[str, ...], budget: Budget, depth: 
     element[:] = [child for child in element if child.tag.rpartition("}")[0] in namespaces]
     for child in element:
         _tidy(child, namespaces, budget, depth + 1)
+
+
+def _css(text: str) -> str:
+    """Return styles without the fonts and images in them, or raise GeometryError if they are too long even so."""
+    text = re.sub(r"base64,[\w+/=\s]*", "", text)
+    if len(text) > limits.STYLE_LENGTH:
+        raise GeometryError(f"has styles longer than the limit of {limits.STYLE_LENGTH} characters")
+    return text
 
 
 def _rules(rules: list[Any]) -> Iterator[Any]:

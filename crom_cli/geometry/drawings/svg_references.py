@@ -145,7 +145,7 @@ class References:
         cover = box_around(user.affine(reached.corners), own)
         columns = _indices(cover.x - tile.x, cover.width, tile.width)
         rows = _indices(cover.y - tile.y, cover.height, tile.height)
-        if len(columns) * len(rows) > limits.DRAWING_CURVES / 10:
+        if (columns.stop - columns.start) * (rows.stop - rows.start) > limits.DRAWING_CURVES / 10:
             raise GeometryError(
                 f"has a pattern that repeats past the limit of {limits.DRAWING_CURVES // 10} times; "
                 "if it only shades a solid, fill that with a colour"

@@ -63,7 +63,7 @@ class RandomSvg:
         number = self.numbers
         return self.pick(
             f'rect {self.box()} rx="{self.pick(0, 8)}"',
-            f'circle cx="{number(1)}" cy="{number(1)}%" r="{number(1, 12, 30)}"',
+            f'circle cx="{number(1)}" cy="{number(1)}" r="{number(1, 12, 30)}"',
             f'ellipse cx="{number(1)}" cy="{number(1)}" rx="{number(1, 15, 30)}" ry="{number(1, 15, 30)}"',
             f'polygon points="{number(10)}"',
             f'polyline points="{number(8)}"',
@@ -115,11 +115,12 @@ class RandomSvg:
             view = 'viewBox="0 0 4 4" refX="1" refY="2" markerWidth="14" markerHeight="14" orient="auto"'
             marker = self.define("marker", f'{view} markerUnits="userSpaceOnUse"', '<path d="M0 0 L5 2 0 4z"/>')
             properties |= {f"marker-{place}": f"url({marker})" for place in ("start", "mid", "end")}
+        elif self.chance(0.15):  # only here, as resvg's box around markers, or around a turned shape, is too large
+            clip = self.define("clipPath", 'clipPathUnits="objectBoundingBox"', '<circle cx=".5" cy=".4" r=".45"/>')
+            properties["clip-path"] = f"url({clip})"
         return f"<{geometry} {self.styled(properties)}/>"
 
     def clip(self):
-        if self.chance(0.3):
-            return self.define("clipPath", 'clipPathUnits="objectBoundingBox"', '<circle cx=".5" cy=".4" r=".45"/>')
         shapes = "".join(f'<{self.geometry()} clip-rule="{self.pick("nonzero", "evenodd")}"/>' for _ in range(2))
         return self.define("clipPath", f'transform="{self.transform()}"', shapes)
 
@@ -134,7 +135,8 @@ class RandomSvg:
                 return f'<g clip-path="url({self.clip()})">{content}</g>'
             case 1:
                 holes = f'<rect width="100" height="100" fill="white"/><{self.geometry()} fill="black"/>'
-                return f'<g mask="url({self.define("mask", "", holes)})">{content}</g>'
+                mask = self.define("mask", 'maskUnits="userSpaceOnUse" x="9" y="0" width="80" height="90"', holes)
+                return f'<g mask="url({mask})">{content}</g>'
             case 2:
                 return f'<svg x="5" y="10" width="80" height="70" {view}>{content}</svg>'
             case 3:

@@ -1,8 +1,5 @@
 """Outlines from DXF, SVG and tables, against areas known in closed form."""
 
-from pathlib import Path
-
-import ezdxf
 import numpy as np
 import pytest
 import shapely
@@ -12,34 +9,12 @@ from crom_cli.config.components import Obstacle
 from crom_cli.errors import GeometryError, InputError
 from crom_cli.geometry.drawings.outline_file import read_outline
 from crom_cli.geometry.shapes import solids_of
+from tests.drawings import dxf, solid, svg, table
 from tests.helpers import refusal, relative, report, write_yaml
 
 pytestmark = pytest.mark.usefixtures("scratch")
 
 WEDGE = [(0, 0), (4, 0), (0, 3)]
-
-
-def dxf(draw, version="R2010", **saving):
-    drawing = ezdxf.new(version)
-    draw(drawing.modelspace())
-    drawing.saveas("a.dxf", **saving)
-    return Path("a.dxf")
-
-
-def svg(body, prologue=""):
-    Path("a.svg").write_text(
-        f'{prologue}<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink">{body}</svg>'
-    )
-    return Path("a.svg")
-
-
-def table(text, name="a.csv"):
-    Path(name).write_text(text)
-    return Path(name)
-
-
-def solid(path):
-    return shapely.union_all(read_outline(path))
 
 
 def stadium(space):
