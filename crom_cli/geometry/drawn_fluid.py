@@ -8,7 +8,7 @@ import shapely
 from crom_cli.arrays import Array
 from crom_cli.config.limits import NARROWEST_GAP
 from crom_cli.geometry.curves import CORNER_ANGLE, FLATNESS, as_complex, as_pairs
-from crom_cli.geometry.drawings.regions import area_of, polygons_of
+from crom_cli.geometry.drawings.regions import polygonal, polygons_of
 from crom_cli.topology import Box, Side
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ def united_fluid(polygons: list[shapely.Polygon], box: Box) -> shapely.Geometry:
     fluid = shapely.union_all([_onto_sides(polygon, box) for polygon in polygons])
     # Morphological closing, for shapes that abut to within round-off.
     closed = fluid.buffer(FLATNESS / 2, join_style="mitre").buffer(-FLATNESS / 2, join_style="mitre")
-    fluid = area_of(cell.intersection(closed if closed.length < fluid.length - NARROWEST_GAP else fluid))
+    fluid = polygonal(cell.intersection(closed if closed.length < fluid.length - NARROWEST_GAP else fluid))
     _warn_of_thin_walls(shapely.orient_polygons(fluid), cell)
     return fluid
 
@@ -57,7 +57,7 @@ def _onto_sides(polygon: shapely.Polygon, box: Box) -> shapely.Geometry:
         for side in box.sides:
             is_along = _edges_along(pairs, side, box)
             pairs[is_along | np.roll(is_along, 1), side.axis] = box.position(side)
-    return area_of(shapely.make_valid(shapely.Polygon(rings[0], rings[1:]), method="structure"))
+    return polygonal(shapely.make_valid(shapely.Polygon(rings[0], rings[1:]), method="structure"))
 
 
 def _warn_of_thin_walls(fluid: shapely.Geometry, cell: shapely.Polygon) -> None:

@@ -81,7 +81,7 @@ def _tags(path: Path) -> Iterable[Any]:
     """Return the tags of a text or binary DXF file."""
     content = read_bytes(path, limits.DRAWING_BYTES)
     if content.startswith(b"AutoCAD Binary DXF"):
-        return binary_tags_loader(content)  # type: ignore[no-any-return]
+        return binary_tags_loader(content)
     if content.startswith(b"AC10"):
         raise GeometryError("is a DWG file; save it as DXF")
     # Only names can be in a code page, and they have no bearing on the curves.
@@ -94,7 +94,7 @@ def _tags(path: Path) -> Iterable[Any]:
     if lines[-1].strip() != "EOF":
         raise GeometryError("is cut short or not a DXF file: it does not end in EOF")
     # Not `ezdxf.recover`, which guesses at damaged numbers.
-    return ascii_tags_loader(io.StringIO("".join(line.strip() + "\n" for line in lines)))  # type: ignore[no-any-return]
+    return ascii_tags_loader(io.StringIO("".join(line.strip() + "\n" for line in lines)))
 
 
 def _with_version(tags: Iterable[Any]) -> list[Any]:

@@ -12,7 +12,7 @@ from crom_cli.geometry.curves import as_complex, as_pairs
 from crom_cli.geometry.drawings.budget import Budget
 from crom_cli.geometry.drawings.marks import as_line, size_of
 from crom_cli.geometry.drawings.painting import Hairline
-from crom_cli.geometry.drawings.regions import area_of, enclosed, polygons_of
+from crom_cli.geometry.drawings.regions import enclosed, polygonal, polygons_of
 from crom_cli.geometry.graphs import connected_components
 from crom_cli.geometry.neighbour_search import search_tree
 
@@ -33,7 +33,7 @@ class Loop:
     def shown(self) -> shapely.Geometry:
         """The part that no clip and no white paint hides."""
         windows = {id(line.window): line.window for line in self.hairlines if line.window is not None}
-        return reduce(lambda region, window: area_of(region.intersection(window)), windows.values(), self.region)
+        return reduce(lambda region, window: polygonal(region.intersection(window)), windows.values(), self.region)
 
 
 def point_text(point: complex) -> str:

@@ -13,7 +13,7 @@ from crom_cli.geometry.drawings.budget import Budget, check_coordinates, check_c
 from crom_cli.geometry.drawings.loops import ALONG, JOINS, Loop, loops_of, point_text
 from crom_cli.geometry.drawings.marks import Drawing, as_line, extent, leaves, polylines_of
 from crom_cli.geometry.drawings.painting import Hairline, picture_of
-from crom_cli.geometry.drawings.regions import area_of, polygons_of, without_slivers
+from crom_cli.geometry.drawings.regions import polygonal, polygons_of, without_slivers
 from crom_cli.geometry.drawings.stroking import stroked
 from crom_cli.geometry.graphs import connected_components
 
@@ -170,7 +170,7 @@ def _nested(
             notes += _doubts_within(shape, whole, is_hole, is_fluid)
         operation = shapely.difference if is_hole else shapely.union
         whole = operation(whole, region)
-        shown = area_of(operation(shown, shape.shown)) if is_cut else whole
+        shown = polygonal(operation(shown, shape.shown)) if is_cut else whole
     return shown
 
 

@@ -8,7 +8,7 @@ import shapely
 
 from crom_cli.geometry.drawings.budget import Budget
 from crom_cli.geometry.drawings.marks import Colour, Drawing, Fill, Group, Mark, Stroke, as_line, size_of
-from crom_cli.geometry.drawings.regions import area_of, filled, without_slivers
+from crom_cli.geometry.drawings.regions import filled, polygonal, without_slivers
 from crom_cli.geometry.drawings.stroking import stroked
 
 _LUMINANCE = np.array([0.2125, 0.7154, 0.0721])  # the weights of red, green and blue in an SVG mask
@@ -77,6 +77,8 @@ class _Canvas:
                 self._cover(region, mark.colour)
             elif mark.width > self._hairline or (mark.colour.is_blank and not mark.is_border):
                 self._cover(self._clipped(stroked(mark, self._budget), clip), mark.colour)
+                if mark.is_dashed and not mark.pen.dashes:
+                    self.notes.append("has a wide dashed line, which is read as a wall with no gaps")
             else:
                 self._add_hairline(Hairline(mark), clip)
 
@@ -128,7 +130,7 @@ class _Canvas:
         if clip is None or clip.covers(region):
             return region
         self._budget.count_work(region, clip)
-        return area_of(region.intersection(clip))
+        return polygonal(region.intersection(clip))
 
     def _under(self, region: shapely.Geometry) -> list[int]:
         """Return the indices of the regions that meet a geometry."""
@@ -148,10 +150,10 @@ class _Canvas:
             if colour.alpha == 1 and self._colours[index] == colour:
                 continue
             self._budget.count_work(region, below, times=1 if colour.alpha == 1 else 3)
-            self._regions[index] = area_of(below.difference(region))
+            self._regions[index] = polygonal(below.difference(region))
             if colour.alpha < 1:
-                added.append((area_of(below.intersection(region)), colour.over(self._colours[index])))
-                bare = area_of(bare.difference(below))
+                added.append((polygonal(below.intersection(region)), colour.over(self._colours[index])))
+                bare = polygonal(bare.difference(below))
         added = [(own, mixed) for own, mixed in [*added, (bare, colour)] if not own.is_empty]
         self._regions = np.append(self._regions, np.array([own for own, _ in added], dtype=object))
         self._colours += [mixed for _, mixed in added]
@@ -171,7 +173,7 @@ class _Canvas:
                 window = everywhere if hairline.window is None else hairline.window
                 # Just short of its edge, so that the white shape's own outline overlaps what is left.
                 erased = region.buffer(-_OVERLAP * line.length, join_style="mitre")
-                self.hairlines[index] = replace(hairline, window=area_of(window.difference(erased)))
+                self.hairlines[index] = replace(hairline, window=polygonal(window.difference(erased)))
 
     def _add_hairline(self, hairline: Hairline, clip: shapely.Geometry | None) -> None:
         stroke = hairline.stroke

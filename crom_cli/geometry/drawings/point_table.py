@@ -209,7 +209,7 @@ def _table(text: str) -> _Table:
             "has three columns or more that vary; name two of them x and y in a header row, and r if it holds radii"
         )
     points = as_complex(varying if varying.shape[1] == 2 else values[:, :2])
-    breaks = set(np.flatnonzero(np.diff([row.number for row in rows]) > 1) + 1)
+    breaks = {index for index in range(1, len(rows)) if rows[index].number > rows[index - 1].number + 1}
     return _Table(points, sorted(breaks | _label_changes(rows, columns)), radii)
 
 

@@ -20,7 +20,7 @@ def polygons_of(geometry: shapely.Geometry) -> list[shapely.Polygon]:
     return [part for part in shapely.get_parts(shapely.get_parts(geometry)) if part.area]
 
 
-def area_of(geometry: shapely.Geometry) -> shapely.MultiPolygon:
+def polygonal(geometry: shapely.Geometry) -> shapely.MultiPolygon:
     """Return a geometry without its lines and points."""
     return shapely.MultiPolygon(polygons_of(geometry))
 

@@ -15,7 +15,7 @@ from crom_cli.arrays import Array
 from crom_cli.geometry.curves import as_complex, as_pairs, lengths_along
 from crom_cli.geometry.drawings.budget import POINTS_PER_RADIAN, Budget, check_coordinates, check_crossings
 from crom_cli.geometry.drawings.marks import Pen, Stroke, size_of
-from crom_cli.geometry.drawings.regions import area_of, faces_of
+from crom_cli.geometry.drawings.regions import faces_of, polygonal
 
 # These are chosen by hand.
 _SMOOTH = math.radians(2)  # at a smaller turn, all kinds of join differ by under 1e-4 widths
@@ -34,7 +34,7 @@ def stroked(stroke: Stroke, budget: Budget) -> shapely.Geometry:
     budget.count_work(*parts, times=1 + len(parts).bit_length())  # a cascaded union has that many levels
     check_crossings(as_complex(shapely.get_coordinates(part)) for part in parts)
     placed = shapely.transform(shapely.union_all(parts), lambda pairs: as_pairs(stroke.transform(as_complex(pairs))))
-    return area_of(shapely.make_valid(placed, method="structure"))
+    return polygonal(shapely.make_valid(placed, method="structure"))
 
 
 def _dashes(stroke: Stroke, budget: Budget) -> list[Array]:

@@ -22,7 +22,7 @@ from crom_cli.geometry.drawings.marks import BLACK, Affine, Colour, Drawing, Fil
 from crom_cli.geometry.drawings.svg_document import TEXTS, Document
 from crom_cli.geometry.drawings.svg_references import References, box_around, hairline_for
 from crom_cli.geometry.drawings.svg_shapes import SHAPES, Subpath, pen_of, subpaths_of, vertices_of
-from crom_cli.geometry.drawings.svg_values import Rectangle, State, view_box
+from crom_cli.geometry.drawings.svg_values import Rectangle, State, colour_of, view_box
 
 _EXPANDED_BYTES = 2 * limits.DRAWING_BYTES
 _NO_PAGE = (1000.0, 1000.0)  # the viewport, for percentages, of a file that states none
@@ -47,6 +47,8 @@ def read_drawing(path: Path, budget: Budget) -> Drawing:
     ) as error:
         raise GeometryError(f"cannot be read as SVG: {str(error) or 'a path is malformed':.200}") from None
     notes = [*document.notes, *walk.notes]
+    if any(element.tag.startswith("animate") or element.tag == "set" for element in document.root.iter()):
+        notes.append("has an animation, which is left out")
     inked = [mark for mark in leaves(marks) if not mark.colour.is_blank]
     if walk.paths and not inked:
         notes.append("shows nothing on white, so each of its paths is read as an outline; give the solids a dark fill")
@@ -150,8 +152,6 @@ class _Walk:
             self.notes.append("shows an image, which is left out; trace it if it is an obstacle, or else remove it")
         elif tag in TEXTS and (element.text or "").strip():
             self.notes.append("shows text, which is left out; convert it to paths if it is an obstacle, or remove it")
-        elif tag in ("animate", "animateTransform", "animateMotion", "set"):
-            self.notes.append("has an animation, which is left out")
         return []
 
     def _children(self, element: Element, state: State) -> list[Mark]:
@@ -171,13 +171,17 @@ class _Walk:
             state = replace(state, style=state.style | sizes)
         viewport = state.rectangle()
         is_clipped = state.clips_overflow
+        marks: list[Mark] = []
         if element is self._document.root:
             viewport = viewport._replace(x=0, y=0)
             sizes = {name: state.style.get(name, "auto") for name in ("width", "height")}
             is_clipped = bool(view_box(state.style)) or not any(re.search("%|auto", size) for size in sizes.values())
+            background = colour_of(state.style.get("background-color", state.style.get("background", "")), state.style)
+            if background and not background.is_blank:
+                marks.append(Fill([state.affine(viewport.corners)], background))
         if not viewport.has_area:
             return []
-        marks = self._children(element, state.viewing(viewport))
+        marks += self._children(element, state.viewing(viewport))
         return [Group(marks, clip=state.clip_to(viewport))] if is_clipped else marks
 
     def _shape(self, tag: str, state: State) -> list[Mark]:

@@ -127,7 +127,7 @@ def pen_of(state: State, subpaths: list[Subpath]) -> Pen:
 
 def vertices_of(subpaths: list[Subpath]) -> list[tuple[complex, float]]:
     """Return the places of a path's markers, each with the angle that bisects the path's directions there."""
-    vertices = []
+    vertices: list[tuple[complex, float]] = []
     for subpath in subpaths:
         segments = [segment for segment in subpath.segments if np.any(segment != segment[0])] or subpath.segments
         leaving = [segment[1] - segment[0] for segment in segments]

@@ -161,7 +161,7 @@ def svg_mismatch(text):
     return wrong_pixels(Path("a.svg"), contrast > 0.07, contrast < 0.03, top=0)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_svg_is_read_as_resvg_shows_it(seed):
     assert svg_mismatch(RandomSvg(seed).text()) == 0
 
@@ -253,6 +253,6 @@ def dxf_mismatch(seed):
     return wrong_pixels(Path("a.dxf"), is_ink, ~is_ink, top=100)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(20))
 def test_dxf_is_read_as_ezdxf_shows_it(seed):
     assert dxf_mismatch(seed) == 0

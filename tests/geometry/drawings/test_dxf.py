@@ -170,6 +170,11 @@ PLAIN = {
 }
 DOUBTFUL = {
     "dashed circle": (lambda space: post(space, linetype="DASHED"), DISC, "dashed outline"),
+    "wide dashes": (
+        lambda space: space.add_lwpolyline([(0, 0), (9, 0)], dxfattribs={"const_width": 2, "linetype": "DASHED"}),
+        18,
+        "wide dashed line",
+    ),
     "centre lines": (centre_lines, DISC, "dashed lines .* left out"),
     "annotations": (annotated, DISC, "1 MTEXT, 1 DIMENSION, 1 IMAGE"),
     "spokes": (spokes, DISC, "divide an outline"),

@@ -86,6 +86,7 @@ PLAIN = {
         DISC,
     ),
     "visible in hidden": ('<g visibility="hidden">' + BLOCK("") + POST('visibility="visible"') + "</g>", DISC),
+    "dark page": ("<style>svg {background: black}</style>" + SLOT('fill="white"'), 1e4 - 1200),
     "dark gradient": (FADE("#999") + POST('fill="url(#g)"'), DISC),
 }
 DOUBTFUL = {
@@ -97,6 +98,7 @@ DOUBTFUL = {
     ),
     "text": (POST("") + "<text><tspan>post</tspan></text>", DISC, "shows text"),
     "image": (POST("") + '<image href="elsewhere.png" width="9" height="9"/>', DISC, "shows an image"),
+    "animation": ('<circle cx="50" cy="50" r="30"><set attributeName="r" to="9"/></circle>', DISC, "animation"),
     "filter": ('<filter id="f"/>' + POST('filter="url(#f)"'), DISC, "has a filter"),
     "clip by a CSS shape": (POST('style="clip-path: inset(10px)"'), DISC, "clip-path: inset"),
     "gradient to white": (FADE("white") + POST('fill="url(#g)"'), DISC, "gradient that fades"),
