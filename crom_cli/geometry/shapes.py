@@ -13,6 +13,7 @@ from crom_cli.config.components import Obstacle
 from crom_cli.errors import GeometryError
 from crom_cli.geometry.curves import FLATNESS, Curve, Loop, arc_points, as_complex, as_pairs, flattened
 from crom_cli.geometry.drawings.outline_file import read_outline
+from crom_cli.geometry.drawings.regions import polygons_of
 from crom_cli.geometry.drawn_fluid import sign_of_fluid
 from crom_cli.geometry.outline_cleaning import cleaned_ring
 from crom_cli.topology import SQUARE, Box
@@ -115,7 +116,12 @@ def _placed(
     def place(points: Array) -> Array:
         return as_pairs(center + scale * rotation * (as_complex(points) - own_center))
 
-    return [shapely.transform(polygon, place).simplify(FLATNESS) for polygon in drawn]
+    placed = []
+    for polygon in shapely.transform(drawn, place):
+        # Round-off may push a hole across the outline that it touches.
+        mended = [] if polygon.is_valid else polygons_of(shapely.make_valid(polygon, method="structure"))
+        placed += mended or [polygon]
+    return [polygon.simplify(FLATNESS) for polygon in placed]
 
 
 def _checked(polygon: shapely.Polygon) -> shapely.Polygon:

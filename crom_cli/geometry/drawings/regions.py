@@ -10,8 +10,9 @@ from crom_cli.geometry.drawings.budget import Budget
 from crom_cli.geometry.drawings.marks import as_line, size_of
 from crom_cli.geometry.outline_cleaning import LONGEST_SPIKE, STRAY_AREA, cleaned_ring
 
-# Both are relative to the drawing's size, and chosen by hand.
+# These are relative to the drawing's size, and chosen by hand.
 _SLIVER = 2e-5  # a gap or a solid this thin comes from rounded coordinates, and shows in no viewer
+_GRID = 1e-8  # to which points are rounded where round-off has left them all but on an edge
 _SEAM = 0.02  # a shorter sliver is the tip of a cusp, or lies beside the point where two curves touch
 
 
@@ -74,6 +75,9 @@ def without_slivers(region: shapely.Geometry) -> shapely.Geometry:
         changed = region.buffer(distance, join_style="mitre").buffer(-distance, join_style="mitre")
         if changed.length < region.length - _SEAM * size:
             region = changed
+    # Boolean operations leave cracks and spikes of no width, whose two edges would cross once the region is moved.
+    if shapely.minimum_clearance(region) < _GRID * size:
+        region = shapely.set_precision(shapely.set_precision(region, 2 ** np.ceil(np.log2(_GRID * size))), 0)
     return shapely.MultiPolygon([part for part in polygons_of(region) if part.area > _SLIVER * size * part.length / 4])
 
 

@@ -12,8 +12,10 @@ from ezdxf.addons.drawing import Frontend, RenderContext, config, recorder
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
+from crom_cli.config.components import Obstacle
 from crom_cli.errors import GeometryError
 from crom_cli.geometry.drawings.outline_file import read_outline
+from crom_cli.geometry.shapes import solids_of
 
 pytestmark = pytest.mark.usefixtures("scratch")
 
@@ -164,6 +166,13 @@ def svg_mismatch(text):
 @pytest.mark.parametrize("seed", range(30))
 def test_svg_is_read_as_resvg_shows_it(seed):
     assert svg_mismatch(RandomSvg(seed).text()) == 0
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4, 14])
+def test_cracks_from_round_off_do_not_stop_a_drawing_being_placed(seed):
+    Path("a.svg").write_text(RandomSvg(seed).text())
+    area = sum(solid.polygon.area for solid in solids_of(Obstacle(outline="a.svg", scale=0.01, rotate=10)))
+    assert area == pytest.approx(sum(polygon.area for polygon in read_outline(Path("a.svg"))) / 1e4, rel=1e-4)
 
 
 def add_random_entity(space, random):
