@@ -27,6 +27,8 @@ def _packages() -> str:
         "scipy",
         "shapely",
         "svgelements",
+        "cssselect2",
+        "tinycss2",
         "threadpoolctl",
         "yaml",
     ):

@@ -54,7 +54,7 @@ class Obstacle(Section):
     axis: Vector | None = omitted()
     length: Positive | None = omitted()
     step: str | None = omitted()
-    invert: bool = omitted(False)  # it is the fluid, and all else in the cell is solid
+    invert: bool | None = omitted()  # whether it is the fluid; left unsaid, a file that looks like that gets a warning
 
     @property
     def file(self) -> str | None:

@@ -22,7 +22,7 @@ _DIAGONALS = ([[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]])
 def mesh_from_parts(parts: MeshParts, box: Box = SQUARE) -> CellMesh:
     """Return the quadratic triangle mesh of a file's fluid, scaled to the box. Raise GeometryError if it is invalid."""
     counts = [block.corners.size - 2 * len(block.corners) for block in parts.fluid]  # n corners give n − 2 triangles
-    check_simplex_count(sum(counts), 2, "the mesh has")
+    check_simplex_count(sum(counts), 2, "the mesh has", "; make it coarser")
     points = _fitted(parts, box)
     corners, midpoints = map(np.concatenate, zip(*(_triangles(block, points) for block in parts.fluid), strict=True))
     entities = np.repeat([block.entity for block in parts.fluid], counts)

@@ -46,22 +46,24 @@ def solids_of(obstacle: Obstacle, box: Box = SQUARE, path_of: Callable[[str], Pa
     """Return an obstacle's solids, scaled, rotated and placed. `path_of` resolves the name of an outline file."""
     center = complex(*(obstacle.center or box.centre))
     rotation = np.exp(1j * np.radians(obstacle.rotate))
+    is_fluid = bool(obstacle.invert)
     if obstacle.outline:
         path = path_of(obstacle.outline)
-        drawn = read_outline(path, obstacle.invert)
+        drawn = read_outline(path, is_fluid)
         polygons = [_checked(polygon) for polygon in _placed(drawn, obstacle, center, rotation)]
-        if not obstacle.invert and (sign := sign_of_fluid(polygons, box)):
+        if obstacle.invert is None and (sign := sign_of_fluid(polygons, box)):
             log.warning(
                 "%s looks like a drawing of the fluid, but is read as a solid: %s; "
-                "if it is the fluid, add 'invert: true', and if it has a frame, remove that",
+                "if it is the fluid, add 'invert: true'; if it has a frame, remove that; "
+                "and if it is meant so, add 'invert: false'",
                 path,
                 sign,
             )
-        return [Solid(polygon, is_fluid=obstacle.invert) for polygon in polygons]
+        return [Solid(polygon, is_fluid=is_fluid) for polygon in polygons]
     if obstacle.radii:
         angles = np.linspace(0, 2 * np.pi, 4 * arc_points(max(obstacle.radii), np.pi / 2), endpoint=False)
         ring = center + rotation * (obstacle.radii[0] * np.cos(angles) + 1j * obstacle.radii[1] * np.sin(angles))
-        return [Solid(_checked(shapely.Polygon(as_pairs(ring))), is_fluid=obstacle.invert)]
+        return [Solid(_checked(shapely.Polygon(as_pairs(ring))), is_fluid=is_fluid)]
     radius = obstacle.radius or STANDARD_RADIUS
     if obstacle.points:
         try:
@@ -81,7 +83,7 @@ def solids_of(obstacle: Obstacle, box: Box = SQUARE, path_of: Callable[[str], Pa
     else:
         unit = _rounded_tips(str(obstacle.shape))
     loop = [curve.moved(radius * rotation, center) for curve in unit]
-    return [Solid(_checked(shapely.Polygon(as_pairs(flattened(loop)))), loop, obstacle.invert)]
+    return [Solid(_checked(shapely.Polygon(as_pairs(flattened(loop)))), loop, is_fluid)]
 
 
 def _chain(starts: list[tuple[complex, complex | None]]) -> Loop:

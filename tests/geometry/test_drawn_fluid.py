@@ -146,6 +146,7 @@ def test_an_inverted_chamber_has_the_flow_of_its_walls_and_post():
 def test_a_drawing_of_the_fluid_is_told_from_one_of_solids(shapes, sign, caplog):
     settings = drawn(*shapes)
     solids_of(Obstacle(**settings, invert=True))
+    solids_of(Obstacle(**settings, invert=False))
     assert_warned(caplog, "")
     solids_of(Obstacle(**settings))
     assert_warned(caplog, sign and f"{sign}.*add 'invert: true'")

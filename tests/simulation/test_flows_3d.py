@@ -123,3 +123,13 @@ def test_plug_flow_along_z_has_the_closed_form_of_a_first_order_reaction(scratch
 def test_a_solve_that_is_too_large_is_refused_with_its_size(scratch):
     case = {"layout": {"random": {"size": [40, 40, 40]}}, "inflow": {"velocity": [1, 0, 0]}}
     assert " GB of memory" in refusal("solve", write_yaml("m.yaml", EMPTY | {"case": case}))
+
+
+@pytest.mark.parametrize(("centre", "is_warned"), [(1, True), (0.5, False)])
+def test_a_solid_that_ends_against_the_next_cells_fluid_is_warned_of(scratch, centre, is_warned):
+    post = {"shape": "cylinder", "center": [centre, 0.5, 0.5], "axis": [0, 0, 1]}
+    model = EMPTY | {"components": {"e": {}, "post": post}, "mesh": {"side_edges": 2, "obstacle_size": 0.3}}
+    answers = solved(model, layout={"rows": ["post e"]}, boundaries={"left": {"pressure": 1}, "right": "outflow"})
+    assert ["ends on a side" in text and "raise mesh.side_edges" in text for text in answers["warnings"]] == (
+        [True] if is_warned else []
+    )

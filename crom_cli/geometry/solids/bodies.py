@@ -145,7 +145,7 @@ class Block(Body):
 
 def bodies_of(obstacle: Obstacle, box: Box, wrap: bool, path_of: Callable[[str], Path] = Path) -> list[Body]:
     """Return an obstacle's body and, with `wrap`, its periodic images, leaving out those that miss the cell."""
-    body = replace(_body(obstacle, box, path_of), is_fluid=obstacle.invert)
+    body = replace(_body(obstacle, box, path_of), is_fluid=bool(obstacle.invert))
     lengths = _SCALE if obstacle.step else "its lengths are in cell widths"
     if np.abs(body.centre).max() + body.half_extent.max() > _FARTHEST:
         raise GeometryError(f"the shape reaches over {_FARTHEST:g} cell widths away; {lengths}")
@@ -210,9 +210,10 @@ def _placed_part(obstacle: Obstacle, box: Box, path: Path) -> Block:
     centre = scale * part.bounds.mean(axis=0) if obstacle.keep_position else np.array(obstacle.center or box.centre)
     block = Block(centre, scale * size, _direction(obstacle), np.radians(obstacle.rotate), part, scale)
     is_cell = part.is_hollowed_box and (block.half_extent > _SPANNING * box.centre).all()
-    if (is_cell or part.fluid_name) and not obstacle.invert:
+    if (is_cell or part.fluid_name) and obstacle.invert is None:
         sign = "it is the cell's box with shapes cut out" if is_cell else f"it has a body named '{part.fluid_name}'"
         log.warning(
-            f"{path} looks like a fluid volume, as {sign}, but is read as solid; if it is the fluid, add 'invert: true'"
+            f"{path} looks like a fluid volume, as {sign}, but is read as solid; "
+            "if it is the fluid, add 'invert: true', and otherwise 'invert: false'"
         )
     return block
