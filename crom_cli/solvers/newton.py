@@ -223,17 +223,19 @@ class Newton:
         failure = StalledError if self.system.inversion is Inversion.ROUGH else NotConvergedError
         raise failure(f"{steps} Newton steps did not converge", self.last_correction)
 
-    def solve_by_full_steps(self, state: Array, steps: int, tolerance: float | None = None) -> Array:
-        """Solve r(x, 1) = 0 with no line search, and at most `steps` factorisations.
+    def solve_by_full_steps(
+        self, state: Array, continuation: float, steps: int, tolerance: float | None = None
+    ) -> Array:
+        """Solve r(x, s) = 0 with no line search, and at most `steps` factorisations.
 
         Where r has a kink, this is the semismooth Newton method. A step across the kink makes the old Jacobian
         useless, so the monotonicity test would refuse steps that are good.
         """
         for _ in range(steps):
-            inverse = self.factorise(state, 1.0)
+            inverse = self.factorise(state, continuation)
             if self.system.inversion is not Inversion.EXACT:
-                inverse = iterated(self.system, inverse, state, 1.0, self.effort)
-            step = self.last_correction = self._corrector(inverse, 1.0)(state)
+                inverse = iterated(self.system, inverse, state, continuation, self.effort)
+            step = self.last_correction = self._corrector(inverse, continuation)(state)
             state = state + step
             size = self.size(step)
             log.debug("Newton: full step %.1e", size / (self.size(state) or 1))

@@ -113,6 +113,9 @@ def test_fluid_that_no_feed_enters_is_named(solve):
         ("T", 300, None, 350, True),
         ("T", 20, None, None, True),
         ("heat", 293, None, None, True),
+        ("Tgas", None, 900, None, True),
+        ("NaOH", 300, None, None, False),
+        ("Tracer", 5, None, None, False),
         ("c", 1000, None, 1100, True),
         ("T", None, None, 350, True),
         ("T", 300, 0, 350, False),  # it is stated
@@ -159,9 +162,9 @@ def test_a_periodic_case_with_a_uniform_answer_is_warned_of(solve, rate, on_post
     assert ("species are periodic too" in said(answers)) == is_trivial
 
 
-def test_a_trace_of_catalyst_still_saturates_its_law(solve):
+def test_a_dosed_trace_still_saturates_its_law(solve):
     """Its port has it at 1, and the chord below 1e-4 of that would make the reaction a hundred times too slow."""
     dosing = DOSING | {"span": [0, 1], "flow_rate": 1e-6, "feed": {"e": 1}}
-    reactions = [{"rate": "e / (1e-12 + e)", "change": {"p": 1}}]
+    reactions = [{"rate": "e / (1e-12 + e)", "change": {"p": 1, "e": -1e-9}}]
     answers = solve({"e": 2, "p": 1}, {"left": INLET, "top": [dosing], "right": "outflow"}, ["open open"], reactions)
     assert answers["species"]["p"]["production"] == pytest.approx(2, rel=1e-3)

@@ -83,3 +83,16 @@ def test_a_heat_of_reaction_may_be_a_formula_that_a_case_changes(arguments):
     assert "the model's reactions[0].change.T: '-dH / rho_c' is not finite" in refusal(
         *solve, "--set", "case.parameters.rho_c=0"
     )
+
+
+def test_a_weak_acid_that_is_fed_undissociated_reaches_its_equilibrium(arguments):
+    """Acetic acid at 100 mol/m³, for which H² = K (100 − H)."""
+    found = report(*arguments({"4.5e7 * (0.0174 * HA - H * A)": {"HA": -1, "H": 1, "A": 1}}, {"HA": 100}))["species"]
+    assert found["H"]["outlet_mean"] == pytest.approx(np.sqrt(0.0087**2 + 1.74) - 0.0087, rel=1e-4)
+
+
+def test_a_steep_law_in_a_species_that_only_decays_is_left_as_typed(arguments):
+    """The second reaction runs at its full rate until a falls to 1e-5, at a length of ln(1e5) / decay."""
+    found = report(*arguments({"5 * a": {"a": -1}, "a / (1e-5 + a)": {"b": 1}}, {"a": 1}, key="species"))["species"]
+    decay = (np.sqrt(1 + 20 * DIFFUSIVITY) - 1) / (2 * DIFFUSIVITY)
+    assert found["b"]["production"] == pytest.approx(np.log(1e5) / decay, rel=0.01)

@@ -1,5 +1,6 @@
 """What a solution shows of boundary conditions that do something other than was likely meant."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -84,9 +85,12 @@ def _excludes_zero(name: str, stated: Array, is_dosed: bool) -> bool:
     distance = max(low, -high)
     if names_a_temperature(name) and distance > 1:  # one that is scaled to run from 0 to 1 does start at 0
         return True
+    if re.fullmatch("T[a-z]+", name) and low >= _AMBIENT_KELVIN[0]:  # such as Tg or Twater, unless it is Toluene
+        return True
     if high > low:
         return bool(distance > _FAR * (high - low))
-    return not is_dosed and _AMBIENT_KELVIN[0] <= low <= _AMBIENT_KELVIN[1]
+    is_chemical_formula = name[1:] != name[1:].lower()
+    return not (is_dosed or is_chemical_formula) and _AMBIENT_KELVIN[0] <= low <= _AMBIENT_KELVIN[1]
 
 
 def _idle_feeds(problem: TransportProblem) -> Iterator[str]:

@@ -13,9 +13,9 @@ from crom_cli.solvers.newton import Newton, NotConvergedError
 # These were chosen by hand. They decide when an attempt is given up, and not how accurate an answer is.
 _FIRST_STEPS = 8  # of Newton's method, which suffice for a square root
 _HIGHEST_FLOOR = 1e4  # times the final one; it makes a steep law linear over a species' whole range
-_FLOOR_STEP = 10.0
-_LEAST_FLOOR_STEP = 1.3
-_FULL_STEPS = 15  # for each floor
+_STAGE_STEP = 10.0  # the factor between two stages
+_LEAST_STAGE_STEP = 1.3
+_FULL_STEPS = 15  # for each stage
 _STAGE_TOLERANCE = 1e-3
 
 Method = Callable[[TransportSystem, Newton], Array]  # returns a solved state
@@ -38,21 +38,40 @@ def by_falling_floors(system: TransportSystem, newton: Newton) -> Array:
     A reactant that runs out leaves a dead zone, whose edge is a free boundary. Continuation in the rates would have to
     drag that edge through the mesh, while here it only sharpens.
     """
-    state = np.zeros(len(system.weights))
+    kinetics = system.reactions.kinetics
+
+    def soften(factor: float) -> float:
+        system.reactions.kinetics = kinetics.with_floors_raised(factor) if factor > 1 else kinetics
+        return 1.0
+
+    return _in_stages(newton, soften, _HIGHEST_FLOOR)
+
+
+def by_rising_rates(system: TransportSystem, newton: Newton, damkoehler: float) -> Array:
+    """Try Newton's method, and else geometric continuation in the rates, from a Damköhler number of 1.
+
+    A reaction that is very fast is still so at a hundredth of its rate, where arithmetic continuation gives up.
+    """
+    return _in_stages(newton, lambda factor: 1 / factor, damkoehler)
+
+
+def _in_stages(newton: Newton, soften: Callable[[float], float], highest: float) -> Array:
+    """Solve directly, or else equations that are softened by a factor which falls from `highest` to 1.
+
+    `soften` prepares the equations for a factor, and returns their continuation parameter.
+    """
+    state = np.zeros(len(newton.system.weights))
     with suppress(NotConvergedError):
         return newton.solve(state, 1.0, _FIRST_STEPS)
-    kinetics = system.reactions.kinetics
-    reached = _HIGHEST_FLOOR * _FLOOR_STEP
-    step = _FLOOR_STEP
+    step = _STAGE_STEP
+    reached = highest * step
     while reached > 1:
         factor = max(reached / step, 1)
-        system.reactions.kinetics = kinetics.with_floors_raised(factor)
         try:
-            state = newton.solve_by_full_steps(state, _FULL_STEPS, _STAGE_TOLERANCE)
+            state = newton.solve_by_full_steps(state, soften(factor), _FULL_STEPS, _STAGE_TOLERANCE)
             reached = factor
         except NotConvergedError:
             step = np.sqrt(step)
-            if newton.exhausted or step < _LEAST_FLOOR_STEP:
+            if newton.exhausted or step < _LEAST_STAGE_STEP:
                 raise
-    system.reactions.kinetics = kinetics
-    return newton.solve_by_full_steps(state, _FULL_STEPS)
+    return newton.solve_by_full_steps(state, 1.0, _FULL_STEPS)

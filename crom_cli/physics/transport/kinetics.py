@@ -159,9 +159,11 @@ class Kinetics:
         """Whether each law rises like a root from where a species is 0: (reactions, species).
 
         Its derivative there does not tell, as a guard may hide the root, and a / (K + a) with a tiny K is as hard.
+        Such laws count only for a species that one of them takes, and so may bring to 0 within the array.
         """
         values, partials = self._at_zero
-        found = ~np.isfinite(partials).all(axis=-1) | self._is_guarded
+        is_root = ~np.isfinite(partials).all(axis=-1)
+        found = is_root | self._is_guarded
         for number, species in np.argwhere(self.uses & ~found).tolist():
             at = _STEEP_FLOOR * self._sizes[species] * np.array([*_UNDER_FLOOR, 1])[:, None]
             at_zero = values[number, species]
@@ -169,7 +171,8 @@ class Kinetics:
                 rises = np.abs(self.exact_rate(number, self._probes | {species: at}).value - at_zero)
                 chords = np.where(rises > 1e-9 * np.abs(at_zero), rises, 0) / at  # a smaller rise may be round-off
             found[number, species] = (chords[:-1] > _STEEPER * chords[-1]).any()
-        return np.asarray(found & np.isfinite(values).all(axis=-1))
+        runs_out = (found & (self.changes < 0)).any(axis=0)
+        return np.asarray((is_root | (found & runs_out)) & np.isfinite(values).all(axis=-1))
 
     @property
     def _sizes(self) -> Array:

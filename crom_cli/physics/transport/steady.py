@@ -16,11 +16,17 @@ from crom_cli.errors import ComputationError
 from crom_cli.physics.flow.solution import FlowSolution
 from crom_cli.physics.transport.boundary_checks import unfed_inlets, unstated_zeros
 from crom_cli.physics.transport.feeds import entering_rates, fed_by
-from crom_cli.physics.transport.globalisation import Method, by_continuation, by_falling_floors, by_time_steps
+from crom_cli.physics.transport.globalisation import (
+    Method,
+    by_continuation,
+    by_falling_floors,
+    by_rising_rates,
+    by_time_steps,
+)
 from crom_cli.physics.transport.kinetics import Kinetics
 from crom_cli.physics.transport.problem import TransportProblem
 from crom_cli.physics.transport.solution import TransportSolution
-from crom_cli.physics.transport.stiffness import check_stiffness, crossing_time, is_stiff
+from crom_cli.physics.transport.stiffness import check_stiffness, crossing_time, damkoehler_number, is_stiff
 from crom_cli.physics.transport.system import TransportSystem
 from crom_cli.solvers.newton import Newton, NotConvergedError
 
@@ -74,14 +80,18 @@ class SteadyTransport:
     def _with_block(self, known: TransportSolution, block: list[int]) -> TransportSolution:
         """Try Newton's method on each system in turn, and then pseudo-transient continuation on the last.
 
-        A block with a steep law first has a method of its own.
+        A block with a steep law or a very fast reaction first has a method of its own.
         """
         problem = known.problem
         names = ", ".join(f"'{problem.fields[species]}'" for species in block)
-        assemblers = self.assemblers(len(block), is_stiff(problem, self.flow, block))
+        needs_double = is_stiff(problem, self.flow, block)
+        assemblers = self.assemblers(len(block), needs_double)
         failures: list[NotConvergedError] = []
         attempts: list[tuple[Assemble, Method]] = [(item, by_continuation) for item in assemblers]
         attempts.append((assemblers[-1], partial(by_time_steps, first_step=crossing_time(problem, self.flow, block))))
+        if needs_double:
+            rising = partial(by_rising_rates, damkoehler=damkoehler_number(problem, self.flow, block))
+            attempts.insert(0, (assemblers[0], rising))
         if problem.kinetics.with_floors_raised(_STEEP_AT).has_steep_law(block):
             attempts.insert(0, (assemblers[0], by_falling_floors))
         for assemble, method in attempts:

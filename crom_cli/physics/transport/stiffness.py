@@ -21,9 +21,14 @@ def crossing_time(problem: TransportProblem, flow: FlowSolution, block: list[int
     return float(1 / (np.abs(flow.fluxes).mean() + problem.diffusivities[block].max()))
 
 
+def damkoehler_number(problem: TransportProblem, flow: FlowSolution, block: list[int]) -> float:
+    """Return the greatest that the reactions between a block's species may reach."""
+    return float(problem.kinetics.stiffness(block).max(initial=0) * crossing_time(problem, flow, block))
+
+
 def is_stiff(problem: TransportProblem, flow: FlowSolution, block: list[int]) -> bool:
     """Say whether a block needs double precision."""
-    return bool(problem.kinetics.stiffness(block).max(initial=0) * crossing_time(problem, flow, block) > _STIFF)
+    return damkoehler_number(problem, flow, block) > _STIFF
 
 
 def check_stiffness(problem: TransportProblem, flow: FlowSolution, block: list[int], values: Array | None) -> None:
