@@ -1,10 +1,7 @@
 """Outlines from a table of x and y, such as an airfoil's in Selig's or Lednicer's order, or circles with radii."""
 
-import csv
-import re
-from itertools import pairwise, takewhile
+from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,40 +9,43 @@ from crom_cli.arrays import Array
 from crom_cli.config import limits
 from crom_cli.config.text import read_text
 from crom_cli.errors import GeometryError
-from crom_cli.geometry.curves import as_complex
-from crom_cli.geometry.drawings.budget import POINTS_PER_RADIAN, Budget, check_coordinates
+from crom_cli.geometry.drawings.budget import POINTS_PER_RADIAN, Budget
 from crom_cli.geometry.drawings.marks import Drawing, Fill, Mark, Stroke, size_of
+from crom_cli.geometry.drawings.table_columns import Table, table_of
+from crom_cli.geometry.drawings.table_rows import sheet_of
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?", flags=re.ASCII)
-_FAULTY = re.compile(r"[-+]?\.?\d|(nan|[-+]?inf(inity)?|n/?a|null|none)$|#")
-_COMMENT = re.compile(r'[\s"]*(?!#(n/a|[a-z/0]+[!?]))[#%!]', flags=re.IGNORECASE)  # not a spreadsheet's error
 # A closing edge this many times the longest other edge is taken for a mistake. Chosen by hand, not fitted: unevenly
 # spaced points should pass, and half an outline should not.
 _OPEN = 10
 _USUAL_STEP = 2  # a step up to this many times the longest one nearby goes on along a curve; chosen by hand too
-_CENTRE = r"(?:c|cent(?:er|re)[ _]?|pos(?:ition)?[ _]?)?"
-_AXES = [re.compile(rf"{_CENTRE}{axis}c?(?![a-z])") for axis in "xy"]
-_RADIUS = re.compile(r"(r|rad|radius|radii)(?![a-z])")
-_DIAMETER = re.compile(r"(d|dia|diam|diameter|ø)(?![a-z])")
 
 
 def read_drawing(path: Path, budget: Budget) -> Drawing:
-    table = _table(read_text(path, limits.DRAWING_BYTES))
-    if table.radii is not None:
-        return _circles(table.points, table.radii, budget)
-    points = _in_order(table.points)
+    sheet = sheet_of(read_text(path, limits.DRAWING_BYTES))
+    table = table_of(sheet)
+    notes = list(sheet.notes)
+    try:
+        if table.radii is None:
+            return Drawing(_strokes(table, budget, notes), notes=notes)
+        marks = _circles(table.points, table.radii, budget)
+    except GeometryError as error:  # a doubt about the columns may be the cause
+        raise GeometryError(". It ".join([str(error), *sheet.notes])) from None
+    notes.append(
+        f"has radii or diameters in its column '{table.radius_name:.40}', so its points are read as the centres of "
+        f"{len(marks)} circles; if they are an outline, remove that column"
+    )
+    return Drawing(marks, notes=notes)
+
+
+def _strokes(table: Table, budget: Budget, notes: list[str]) -> list[Mark]:
+    points = table.points if table.is_side_by_side else _in_order(table.points)
     if len(points) < 3:
         raise GeometryError("has fewer than three points; write x and y on each line")
     outlines = [points]
-    notes = []
     if len(points) == len(table.points):  # it is not in Lednicer's format
         blocks = _outlines(np.split(points, table.breaks))
         outlines = [outline for block in blocks for outline in _split_where_closed(block)]
-        if len(blocks) > 1 and any(block[0] != block[-1] for block in blocks):
-            notes.append(
-                f"is read as {len(blocks)} outlines, parted by blank lines, comments or a column of labels; "
-                "if it is one outline, remove those, and otherwise end each on its first point"
-            )
+        notes += _doubts(table, blocks)
     budget.count_curves(len(outlines))
     for outline in outlines:
         if abs(outline[-1] - outline[0]) > _OPEN * np.abs(np.diff(outline)).max():
@@ -53,10 +53,35 @@ def read_drawing(path: Path, budget: Budget) -> Drawing:
                 "has an outline that is not closed: its last point is far from its first; "
                 "complete it, or repeat the first point to close it with a straight line"
             )
-    return Drawing([Stroke(np.append(outline, outline[0]), is_closed=True) for outline in outlines], notes=notes)
+    return [Stroke(np.append(outline, outline[0]), is_closed=True) for outline in outlines]
 
 
-def _circles(centres: Array, radii: Array, budget: Budget) -> Drawing:
+def _doubts(table: Table, blocks: list[Array]) -> list[str]:
+    """Return the warnings about how a table's points are parted into outlines."""
+    notes = []
+    is_open = any(block[0] != block[-1] for block in blocks)
+    if table.is_side_by_side and is_open:
+        notes.append(
+            f"has {len(table.breaks) + 1} pairs of columns of x and y, which are read as {len(blocks)} outline(s); "
+            "end each outline on its first point, or remove the columns that hold none"
+        )
+    elif len(blocks) > 1 and is_open:
+        notes.append(
+            f"is read as {len(blocks)} outlines, parted by blank lines, comments, rows with no point or a column of "
+            "labels; if it is one outline, remove those, and otherwise end each on its first point"
+        )
+    # A row with no point parts outlines. At the end of a lone open outline, it is likelier to be a lost corner.
+    starts = set() if len(blocks) == 1 and is_open else {0, *np.cumsum([len(block) for block in blocks]).tolist()}
+    skipped = [row for index, row in table.gaps.items() if index not in starts]
+    if skipped:
+        notes.append(
+            f"has '{skipped[0].text:.60}' on line {skipped[0].number}, within an outline, so the points on either side "
+            "are joined; give that point or remove the line"
+        )
+    return notes
+
+
+def _circles(centres: Array, radii: Array, budget: Budget) -> list[Mark]:
     if radii.min() <= 0:
         raise GeometryError(
             "has a column of radii or diameters, so its points are centres of circles, but one of those is not "
@@ -68,12 +93,7 @@ def _circles(centres: Array, radii: Array, budget: Budget) -> Drawing:
             "if the points are an outline, remove that column"
         )
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, budget.reserve(2 * np.pi * POINTS_PER_RADIAN))[:-1])
-    marks: list[Mark] = [Fill([centre + radius * circle]) for centre, radius in zip(centres, radii, strict=True)]
-    note = (
-        f"has a column of radii or diameters, so its points are read as the centres of {len(marks)} circles; "
-        "if they are an outline, remove that column"
-    )
-    return Drawing(marks, notes=[note])
+    return [Fill([centre + radius * circle]) for centre, radius in zip(centres, radii, strict=True)]
 
 
 def _outlines(blocks: list[Array]) -> list[Array]:
@@ -134,131 +154,6 @@ def _split_where_closed(points: Array) -> list[Array]:
         return [points]
     outlines = [points[start:end] for start, end in pairwise([*starts, len(points)])]
     return [points] if any(map(_is_straight, outlines)) else outlines
-
-
-class _Row(NamedTuple):
-    """One line of the table, split into cells."""
-
-    number: int
-    text: str
-    cells: list[str]
-    is_spaced: bool  # only spaces separate its cells, so they may be the words of a title
-
-    @property
-    def numeric(self) -> list[int]:
-        """The columns that hold a number."""
-        return [column for column, cell in enumerate(self.cells) if _NUMBER.fullmatch(cell)]
-
-    @property
-    def named(self) -> list[int]:
-        """The columns named x and y if the row is a header, and otherwise none."""
-        columns = [self.column_like(axis) for axis in _AXES]
-        return [column for column in columns if column is not None] if None not in columns and not self.numeric else []
-
-    def column_like(self, name: re.Pattern[str]) -> int | None:
-        """Return the column with the shortest of the names that match, if any does."""
-        matches = [(found.end(), column) for column, cell in enumerate(self.cells) if (found := name.match(cell))]
-        return min(matches)[1] if matches else None
-
-    @property
-    def is_title(self) -> bool:
-        """Whether the row is a title. One may hold a number, as an airfoil's name does, but is no damaged point."""
-        starts_as_point = bool(_FAULTY.match(self.cells[0])) and len(self.cells) > 1 and bool(self.numeric)
-        is_name = self.is_spaced and (self.numeric[:1] != [0] or (len(self.numeric) == 1 and self.cells[0].isdigit()))
-        return not self.numeric or (is_name and not starts_as_point)
-
-    def values(self, columns: list[int]) -> list[float]:
-        if not set(columns) <= set(self.numeric):
-            raise GeometryError(f"has '{self.text:.60}' on line {self.number}, where x and y were expected")
-        return [float(self.cells[column].replace("d", "e")) for column in columns]
-
-
-class _Table(NamedTuple):
-    """The content of a table."""
-
-    points: Array
-    breaks: list[int]  # the points that follow a blank line, a comment or a change of label
-    radii: Array | None = None
-
-
-def _table(text: str) -> _Table:
-    """Return the content of a table's text, skipping its comments and titles."""
-    lines = enumerate(text.split("\n", 3 * limits.TABLE_POINTS), start=1)
-    parsed = (_row(number, line) for number, line in lines if not _COMMENT.match(line))
-    rows = [row for row in parsed if any(row.cells)]
-    if len(rows) > limits.TABLE_POINTS:
-        raise GeometryError(f"has more than the limit of {limits.TABLE_POINTS} points")
-    titles = list(takewhile(lambda row: row.is_title, rows))
-    rows = rows[len(titles) :]
-    if not rows:
-        return _Table(np.zeros(0, dtype=complex), [])
-    header = next((row for row in reversed(titles) if row.named and len(row.cells) == len(rows[-1].cells)), None)
-    # A title may stand again above each outline.
-    repeated = {title.text for title in titles}
-    rows = [row for row in rows if row.text not in repeated]
-    columns = header.named if header else max((row.numeric for row in rows), key=len)
-    if len(columns) < 2:
-        raise GeometryError("has one column of numbers; write x and y on each line")
-    values = _values(rows, columns)
-    radii = _radii(header, rows, as_complex(values)) if header else None
-    if header and radii is None and not np.ptp(values, axis=0).all():  # x, y and z, of an upright plane
-        values = _values(rows, sorted({*columns, *rows[0].numeric}))
-    varying = values[:, np.ptp(values, axis=0) > 0]
-    if varying.shape[1] > 2:
-        raise GeometryError(
-            "has three columns or more that vary; name two of them x and y in a header row, and r if it holds radii"
-        )
-    points = as_complex(varying if varying.shape[1] == 2 else values[:, :2])
-    breaks = {index for index in range(1, len(rows)) if rows[index].number > rows[index - 1].number + 1}
-    return _Table(points, sorted(breaks | _label_changes(rows, columns)), radii)
-
-
-def _values(rows: list[_Row], columns: list[int]) -> Array:
-    values = np.array([row.values(columns) for row in rows])
-    check_coordinates(values)
-    return values
-
-
-def _radii(header: _Row, rows: list[_Row], points: Array) -> Array | None:
-    """Return the radius of each point, if a column is named for radii or diameters and is not the polar radius."""
-    for name, share in ((_RADIUS, 1.0), (_DIAMETER, 0.5)):
-        column = header.column_like(name)
-        if column is not None:
-            values = _values(rows, [column])[:, 0]
-            return None if np.allclose(values, np.abs(points), rtol=0.01) else share * values
-    return None
-
-
-def _label_changes(rows: list[_Row], coordinates: list[int]) -> set[int]:
-    """Return the rows at which the label changes, in the first further column that labels runs of three or more."""
-    for column in range(min(len(row.cells) for row in rows)):
-        if column not in coordinates:
-            changes = [
-                index for index in range(1, len(rows)) if rows[index].cells[column] != rows[index - 1].cells[column]
-            ]
-            if changes and np.diff([0, *changes, len(rows)]).min() >= 3:
-                return set(changes)
-    return set()
-
-
-def _row(number: int, line: str) -> _Row:
-    """Split a line into cells, inferring its delimiter.
-
-    With semicolons or tabs between the cells, or with spaces and no decimal point, a comma is a decimal mark.
-    """
-    text = line.strip(" ").casefold().replace("\u2212", "-")
-    unquoted = re.sub('"[^"]*"', "_", text)
-    delimiter = next((mark for mark in ";|" if mark in unquoted), "\t" if "\t" in unquoted.strip() else ",")
-    if delimiter not in unquoted or re.fullmatch(r"[-+]?\d+(,\d+)?( +[-+]?\d+(,\d+)?)+", text):
-        delimiter = " "
-    try:
-        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error as error:
-        raise GeometryError(f"cannot be split into cells on line {number}: {error}") from None
-    cells = [cell.strip().strip(",").lstrip("'").replace(",", ".") for cell in cells]
-    if delimiter == "\t" and sum(map(bool, cells)) == 2:  # tabs may only align
-        cells = list(filter(None, cells))
-    return _Row(number, line.strip(), cells, delimiter == " ")
 
 
 def _in_order(points: Array) -> Array:
