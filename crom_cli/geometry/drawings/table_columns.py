@@ -37,7 +37,7 @@ def table_of(sheet: Sheet) -> Table:
         raise GeometryError("has columns of angles and radii; convert those polar coordinates to x and y")
     columns = table_names.axes_of(sheet.names)
     if not columns:
-        return _one_series(sheet, list(max((row.numeric for row in sheet.rows), key=len)))
+        return _one_series(sheet, list(max(sheet.rows, key=lambda row: len(row.numeric)).numeric))
     for row in sheet.rows:
         if row.delimiter == "," and max(row.numeric, default=0) >= len(sheet.names):
             raise GeometryError(
@@ -149,7 +149,7 @@ def _one_series(sheet: Sheet, columns: list[int]) -> Table:
     _note_unread(sheet, points, [*read, radius[0]] if radius else read)
     rows = sheet.rows
     breaks = {index for index in range(1, len(rows)) if rows[index].number > rows[index - 1].number + 1}
-    return Table(points, sorted(breaks | _label_changes(rows, columns)), gaps)
+    return Table(points, sorted(breaks | _label_changes(rows, set(columns))), gaps)
 
 
 def _varying(values: Array) -> Array:
@@ -200,7 +200,7 @@ def _could_be_sizes(name: str, values: Array, points: Array, is_after: bool) -> 
     return bool(((values[one] + values[other]) / 2 <= np.abs(points[one] - points[other])).all())
 
 
-def _label_changes(rows: list[Row], coordinates: list[int]) -> set[int]:
+def _label_changes(rows: list[Row], coordinates: set[int]) -> set[int]:
     """Return the rows at which the label changes, in the first further column that labels runs of three or more."""
     for column in range(min(len(row.cells) for row in rows)):
         if column not in coordinates:

@@ -19,9 +19,9 @@ _DIAMETER = re.compile(r"^d(?![a-z])|[ _]d$|(?<![a-z])dia(?![a-z])|di[aáâ]m|du
 _OF_A_CORNER = re.compile("curv|fillet|corner")
 _SIZE = re.compile(r"area|size|width|major|minor|feret|^r[xy]$")
 _LABEL = re.compile(
-    r"(?<![a-z])(i|n|no|nr|id|idx|index|num|number|count|point|node|vertex|label|part|group|layer|loop|curve|"
-    r"elevation|depth|time)(?![a-z])"
+    r"(?<![a-z])(i|n|no|nr|id|idx|index|num|number|count|point|node|vertex|label|part|group|layer|loop|curve)(?![a-z])"
 )
+_QUANTITY = re.compile(r"(elevation|time|weight|pressure|temp|temperature|velocity|speed|mach|cp|cf|[puvt])(?![a-z])")
 _ANGLE = re.compile(r"(theta|phi|angle|θ|φ)(?![a-z])")
 
 
@@ -104,7 +104,9 @@ def is_size(name: str) -> bool:
 
 def is_no_size(name: str) -> bool:
     """Whether a column is named for a coordinate, a label or something else that is not the size of a shape."""
-    return bool(_AXIS.fullmatch(name) or _LABEL.search(_bare(name)) or _OF_A_CORNER.search(name) or name[-2:] == ":2")
+    is_z = name.endswith(":2")  # as ParaView names it
+    is_quantity = _ANGLE.match(name) or _QUANTITY.match(name) or _OF_A_CORNER.search(name)
+    return bool(is_z or is_quantity or _AXIS.fullmatch(name) or _LABEL.search(_bare(name)))
 
 
 def is_polar(names: list[str]) -> bool:

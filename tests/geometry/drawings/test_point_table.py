@@ -63,6 +63,10 @@ CASES = {
     "unnamed z of a closed outline": (f"{CENTRES}10,10,3\n", THROUGH_CENTRES, ""),
     "unnamed z too large for a radius": (LOW.replace("\n", " 50\n"), 800, ""),
     "radius of curvature": (f"x,y,curvature radius\n{CENTRES}", THROUGH_CENTRES, ""),
+    **{
+        f"constant {name}": (f"x,y,{name}\n{CENTRES}", THROUGH_CENTRES, "")
+        for name in ("theta", "Pressure [Pa]", "layer")
+    },
     "varying z": ("x,y,z\n0,0,0\n4,0,4\n0,3,0\n", 6, "seen from above"),
     "upper and lower": (f"x,y_upper,y_lower\n{SIDES}", 4.5, ""),
     "upper and lower over the chord": (f"x/c,yu/c,yl/c\n{SIDES}", 4.5, ""),
