@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 # These are in cell widths, and chosen by hand.
 _STRAIGHT = 0.02  # a longer edge is a straight line, and no chord of a flattened curve
-_NEAR_MISS = 0.01  # a straight end this near to a side was probably meant to be on it
+NEAR_MISS = 0.01  # a straight end this near to a side was probably meant to be on it
 _PLATE = 0.15  # a thinner rectangle across the cell is a plate, and no channel
 
 
@@ -68,7 +68,7 @@ def _warn_of_thin_walls(fluid: shapely.Geometry, cell: shapely.Polygon) -> None:
         middles = ring + steps / 2
         outward = -1j * steps / np.abs(steps)
         is_wall = _straight_edges(ring) & shapely.contains_xy(cell.buffer(-FLATNESS), *as_pairs(middles).T)
-        ends_short = ~shapely.contains_xy(cell, *as_pairs(middles + _NEAR_MISS * outward).T)
+        ends_short = ~shapely.contains_xy(cell, *as_pairs(middles + NEAR_MISS * outward).T)
         is_across = np.minimum(np.abs(outward.real), np.abs(outward.imag)) < 0.01
         is_parted = shapely.contains_xy(fluid, *as_pairs(middles + NARROWEST_GAP * outward).T)
         for is_thin, other in ((ends_short & is_across, "the cell's side"), (is_parted, "other fluid")):

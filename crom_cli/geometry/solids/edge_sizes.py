@@ -11,8 +11,8 @@ from crom_cli.geometry.neighbour_search import search_tree
 from crom_cli.geometry.solids.contacts import Bridge
 from crom_cli.geometry.solids.narrow_gaps import GapSizes
 from crom_cli.geometry.solids.sharp_edges import sharp_edges_of
-from crom_cli.geometry.solids.walls import wall_facets
-from crom_cli.topology import Box, simplex_edges
+from crom_cli.geometry.solids.walls import free_paths, wall_facets
+from crom_cli.topology import simplex_edges
 
 # These two were tuned with the layer of `sharp_edges`, on ten arrays of plates and bars against fine 2-D solutions.
 _SIZE = 0.5  # of `obstacle_size`, in the open
@@ -64,30 +64,5 @@ def _gaps_beside(middles: Array, mesh: CellMesh) -> Array:
     facet_middles = (corners + np.roll(corners, 1, axis=1)).reshape(-1, 3) / 2
     one, other = normals[search_tree(facet_middles).query(middles, k=2)[1].T // 3]
     between = (one + other) / np.maximum(np.linalg.norm(one + other, axis=1, keepdims=True), 1e-9)
-    return np.asarray(np.min([_free_paths(middles, rays, corners, mesh.box) for rays in (one, between, other)], axis=0))
-
-
-def _free_paths(points: Array, directions: Array, corners: Array, box: Box) -> Array:
-    """Return how far each ray runs to a wall's facet (facets, 3, 3), or twice how far to a side, which is a mirror.
-
-    Facets beyond `_WIDEST` may be missed. The intersections are Möller and Trumbore's (1997).
-    """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        to_sides = (np.where(directions > 0, box.size, 0) - points) / directions
-    paths = 2 * np.where((np.abs(directions) > 1e-6) & (to_sides > 1e-6), to_sides, np.inf).min(axis=1)
-    centres = corners.mean(axis=1)
-    reach = _WIDEST / 2
-    radius = reach + np.linalg.norm(corners - centres[:, None], axis=-1).max()
-    for row, near in enumerate(search_tree(centres).query_ball_point(points + reach * directions, radius)):
-        first, second = (corners[near, 1:] - corners[near, :1]).swapaxes(0, 1)
-        offsets = points[row] - corners[near, 0]
-        across = np.cross(directions[row], second)
-        turned = np.cross(offsets, first)
-        determinants = np.einsum("fx,fx->f", first, across)
-        determinants[np.abs(determinants) < 1e-12] = np.nan
-        u = np.einsum("fx,fx->f", offsets, across) / determinants
-        v = turned @ directions[row] / determinants
-        distances = np.einsum("fx,fx->f", second, turned) / determinants
-        is_hit = (np.minimum(u, v) > -1e-9) & (u + v < 1 + 1e-9) & (distances > 1e-6)
-        paths[row] = distances[is_hit].min(initial=paths[row])
-    return np.asarray(paths)
+    paths = [free_paths(middles, rays, corners, mesh.box, _WIDEST) for rays in (one, between, other)]
+    return np.asarray(np.min(paths, axis=0))

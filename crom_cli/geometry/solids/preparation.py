@@ -33,6 +33,8 @@ def prepared(
         _check_detail([face for own in faces for face in own], obstacle_size, box)
         moved = [snapped(body, own, box) for body, own in zip(bodies, faces, strict=True)]
         if moved != list(bodies):
+            # A periodic image may now only touch the cell from outside.
+            moved = [body for body in moved if body.reaches_into(box)] or moved
             gmsh.clear()
             faces = _faces_by_body(moved)
         return moved, bridges([face for own in faces for face in own], box, widening)

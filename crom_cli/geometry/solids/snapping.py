@@ -1,4 +1,4 @@
-"""Stretch a body that ends a hair short of a side until it meets it, as when its scale or its size was rounded."""
+"""Stretch a body that ends within a hair of a side until it just meets it, as when its scale or size was rounded."""
 
 from dataclasses import dataclass
 
@@ -37,7 +37,10 @@ class Stretched(Body):
 
 
 def snapped(body: Body, faces: list[Face], box: Box) -> Body:
-    """Return the body with any flat face, or edge of one, that lies just inside a side moved onto that side."""
+    """Return the body with any flat face, or edge of one, that lies just inside a side moved onto that side.
+
+    So is an outermost edge or corner on either hand of a side, as one that just pierces it would cut a sliver from it.
+    """
     flats = [face for face in faces if face.is_flat]
     factors = np.ones(3)
     centre = body.centre.copy()
@@ -47,8 +50,11 @@ def snapped(body: Body, faces: list[Face], box: Box) -> Body:
         for position, inward in ((0.0, 1), (length, -1)):
             depths = inward * (levels - position)
             near = levels[(depths > -_EXACT) & (depths < HAIR)]
+            tip = _tip(faces, axis, inward)
             if len(near):
                 moves[near[np.abs(near - position).argmax()]] = position
+            elif tip is not None and abs(tip - position) < HAIR:
+                moves[tip] = position
         if all(abs(level - position) < _EXACT for level, position in moves.items()):
             continue
         if len(moves) == 1:  # its far end stays
@@ -65,3 +71,13 @@ def _levels(face: Face, axis: int) -> Array:
         return face.points[:1, axis]
     levels = np.sort(face.vertices[:, axis])
     return levels[1:][np.diff(levels) < _EXACT]
+
+
+def _tip(faces: list[Face], axis: int, inward: int) -> float | None:
+    """Return the coordinate of a body's outermost vertex, if that is a corner of flat faces that all slope away."""
+    heights = [inward * face.vertices[:, axis] for face in faces]
+    lowest = min((own.min(initial=np.inf) for own in heights), default=np.inf)
+    around = [(face, own) for face, own in zip(faces, heights, strict=True) if (own < lowest + _EXACT).any()]
+    if around and all(face.is_flat and np.ptp(own) > _EXACT for face, own in around):
+        return float(inward * lowest)
+    return None

@@ -23,6 +23,7 @@ from crom_cli.geometry.solids.narrow_gaps import GapSizes, gap_sizes_of
 from crom_cli.geometry.solids.pinches import without_pinches
 from crom_cli.geometry.solids.preparation import SMALLER_PART, contact_among, prepared
 from crom_cli.geometry.solids.sharp_edges import edge_numbers, graded, sharp_edges_of
+from crom_cli.geometry.solids.thin_walls import warn_of_thin_walls
 from crom_cli.geometry.solids.walls import wall_area
 from crom_cli.geometry.solids.wedge_mesh import ON_PLANE, Sizes, filled_wedge
 from crom_cli.topology import Box, simplex_edges
@@ -37,6 +38,7 @@ _NOTABLE_SHARE = 0.02  # of the solids' surface: bridges that hide more get a wa
 # The `obstacle_size` at which ungraded edges cost 1%: a plate's permeability is 3% off at 0.15, and first order.
 _NEEDS_NO_GRADING = 0.05
 _WIDENINGS = (1.0, 1.25, 2.0, 4.0)  # of the bridges, in the order that they are tried; chosen by hand
+_ROUNDING = 1e-4  # in cell widths: what lengths of four decimals may miss each other by
 _PASSES = 3  # the most times that a cell is meshed to resolve its narrow gaps
 
 
@@ -55,9 +57,10 @@ def tetrahedra_around(
     # A cube cannot be split into fewer than 5 tetrahedra.
     check_simplex_count(5 * side_edges**3 * box.volume, 3, "these sizes give over", "; lower side_edges")
     failure = None
-    for placed, bridges, normals in _attempts(bodies, obstacle_size, box):
+    for placed, bridges, normals, tolerance in _attempts(bodies, obstacle_size, box):
+        sizes = Sizes(side_edges, obstacle_size, GapSizes(), tolerance)
         try:
-            mesh, unresolved = _refined(placed, bridges, normals, Sizes(side_edges, obstacle_size, GapSizes()), box)
+            mesh, unresolved = _refined(placed, bridges, normals, sizes, box)
             is_sharp = sharp_edges_of(mesh)  # before any edge is straightened
             mesh = _repaired(mesh)
             break
@@ -71,6 +74,8 @@ def tetrahedra_around(
             f"{failure}; if a solid just touches another, a side or an edge of the cell, {_APART}; "
             "if one is thin, lower obstacle_size"
         )
+    if any(body.is_fluid for body in bodies):
+        warn_of_thin_walls(mesh, name)
     if has_species and bridges:
         _warn_of_hidden_area(mesh, bridges, name)
     finer = _graded(mesh, is_sharp, symmetry_group(normals))
@@ -86,10 +91,11 @@ def tetrahedra_around(
 
 def _attempts(
     bodies: Sequence[Body], obstacle_size: float, box: Box
-) -> Iterator[tuple[list[Body], list[Bridge], list[Array]]]:
-    """Yield the bodies, bridges and mirror planes to try in turn.
+) -> Iterator[tuple[list[Body], list[Bridge], list[Array], float]]:
+    """Yield the bodies, bridges, mirror planes and Boolean tolerance to try in turn.
 
     gmsh may fail at a thin bridge, and the CAD kernel where a mirror plane contains an edge of the solids.
+    Solids that meet but for rounding leave slivers, unless the tolerance merges them.
     """
     prepare = cache(partial(prepared, bodies, obstacle_size, box))
     placed, bridges = prepare(_WIDENINGS[0])
@@ -97,7 +103,8 @@ def _attempts(
     axis_aligned = [normal for normal in every if normal.max() > AXIS_ALIGNED]
     for normals in {len(normals): normals for normals in (every, axis_aligned, [])}.values():
         for widening in _WIDENINGS if bridges else _WIDENINGS[:1]:
-            yield *prepare(widening), normals
+            yield *prepare(widening), normals, 0.0
+    yield placed, bridges, [], _ROUNDING
 
 
 def _warn_of_hidden_area(mesh: CellMesh, bridges: Sequence[Bridge], name: str) -> None:

@@ -6,7 +6,8 @@ import numpy as np
 
 from crom_cli.arrays import Array
 from crom_cli.geometry.cell_mesh import CellMesh
-from crom_cli.topology import is_boundary_facet, simplex_edges
+from crom_cli.geometry.neighbour_search import search_tree
+from crom_cli.topology import Box, is_boundary_facet, simplex_edges
 
 
 def wall_area(mesh: CellMesh) -> float:
@@ -34,3 +35,29 @@ def wall_facets(mesh: CellMesh) -> tuple[Array, Array, Array]:
     inward = np.sign(np.einsum("fx,fx->f", normals, tetrahedra[rows].mean(axis=1) - corners[:, 0]))
     normals *= (inward / np.linalg.norm(normals, axis=1))[:, None]
     return corners, mesh.midpoints[rows[:, None], facet_edges[facets]], normals
+
+
+def free_paths(points: Array, directions: Array, corners: Array, box: Box, farthest: float) -> Array:
+    """Return how far each ray runs to a wall's facet (facets, 3, 3), or twice how far to a side, which is a mirror.
+
+    Facets beyond `farthest` may be missed. The intersections are Möller and Trumbore's (1997).
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        to_sides = (np.where(directions > 0, box.size, 0) - points) / directions
+    paths = 2 * np.where((np.abs(directions) > 1e-6) & (to_sides > 1e-6), to_sides, np.inf).min(axis=1)
+    centres = corners.mean(axis=1)
+    reach = farthest / 2
+    radius = reach + np.linalg.norm(corners - centres[:, None], axis=-1).max()
+    for row, near in enumerate(search_tree(centres).query_ball_point(points + reach * directions, radius)):
+        first, second = (corners[near, 1:] - corners[near, :1]).swapaxes(0, 1)
+        offsets = points[row] - corners[near, 0]
+        across = np.cross(directions[row], second)
+        turned = np.cross(offsets, first)
+        determinants = np.einsum("fx,fx->f", first, across)
+        determinants[np.abs(determinants) < 1e-12] = np.nan
+        u = np.einsum("fx,fx->f", offsets, across) / determinants
+        v = turned @ directions[row] / determinants
+        distances = np.einsum("fx,fx->f", second, turned) / determinants
+        is_hit = (np.minimum(u, v) > -1e-9) & (u + v < 1 + 1e-9) & (distances > 1e-6)
+        paths[row] = distances[is_hit].min(initial=paths[row])
+    return np.asarray(paths)

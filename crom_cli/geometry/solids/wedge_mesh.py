@@ -29,6 +29,7 @@ class Sizes(NamedTuple):
     side_edges: int
     at_walls: float
     in_gaps: GapSizes
+    tolerance: float = 0.0  # the CAD kernel's fuzzy Boolean operations merge whatever is closer
 
     def suit_a_lattice(self, side: Side, box: Box) -> bool:
         """Return whether the structured triangulation of a side is fine enough for the gaps near it."""
@@ -58,6 +59,7 @@ def filled_wedge(bodies: Sequence[Body], normals: Sequence[Array], sizes: Sizes,
     model = gmsh.model
     occ = model.occ
     copies = len(symmetry_group(normals))
+    gmsh.option.setNumber("Geometry.ToleranceBoolean", sizes.tolerance)
     fluid = _cut_wedge(bodies, normals, box)
     occ.remove([item for item in fluid if abs(occ.getMass(*item)) < _PORE / copies], recursive=True)
     occ.synchronize()

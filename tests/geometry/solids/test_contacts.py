@@ -9,7 +9,16 @@ import pytest
 from crom_cli.errors import InputError
 from crom_cli.geometry.gmsh_bridge import gmsh_session
 from crom_cli.geometry.graphs import connected_components
-from tests.geometry.solids.measures import box, curved_wall_area, cylinder, mesh, sphere, spheres, together
+from tests.geometry.solids.measures import (
+    box,
+    curved_wall_area,
+    cylinder,
+    mesh,
+    solid_volume,
+    sphere,
+    spheres,
+    together,
+)
 
 SPECIES = {"species": {"a": {"diffusivity": 1}}}
 FLOOR = box([2, 2, 0.4], [0.5, 0.5, 0])
@@ -68,6 +77,20 @@ def test_edges_that_touch_part_the_fluid(component, pieces):
     assert labels.max() + 1 == pieces
 
 
+@pytest.mark.parametrize(
+    ("component", "floor"),
+    [
+        (box([0.4] * 3, [0.5, 0.5, 0.28284], rotate=45, axis=[1, 0, 0]), 0),
+        (box([0.4] * 3, [0.5, 0.5, 0.28284], rotate=45, axis=[1, 0, 0], wrap=True), 0),
+        (box([0.4] * 3, [0.5, 0.5, 0.3464], rotate=54.7356, axis=[1, -1, 0]), 0),
+        (together(FLOOR, box([0.4] * 3, [0.5, 0.5, 0.48284], rotate=45, axis=[1, 0, 0])), 0.2),
+    ],
+    ids=["an edge on a side", "with its image", "a corner on a side", "an edge on a box"],
+)
+def test_a_cube_that_touches_but_for_rounding_is_meshed(component, floor):
+    assert solid_volume(mesh(component)) == pytest.approx(0.4**3 + floor, rel=1e-4)
+
+
 def test_a_rod_that_lies_in_a_pipe_is_refused_with_their_contact():
     cell = together(cylinder(0.4, [1, 0, 0], invert=True), cylinder(0.2, [1, 0, 0], [0.5, 0.5, 0.3]))
     with pytest.raises(InputError, match=r"two solids touch, or all but, at \(.*0.100\)"):
@@ -75,6 +98,6 @@ def test_a_rod_that_lies_in_a_pipe_is_refused_with_their_contact():
 
 
 def test_a_contact_that_cannot_be_meshed_is_named():
-    blocks = together(box([0.2, 0.1, 0.1], [0.4, 0.5, 0.5]), box([0.2, 0.1, 0.1], [0.60001, 0.5, 0.5]))
+    blocks = together(box([0.2, 0.1, 0.1], [0.4, 0.5, 0.5]), box([0.2, 0.1, 0.1], [0.60015, 0.5, 0.5]))
     with pytest.raises(InputError, match=r"two solids touch, or all but, at \(0.500, .*stand apart"):
         mesh(blocks, mesh={"side_edges": 2, "obstacle_size": 0.5})
