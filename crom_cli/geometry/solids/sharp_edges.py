@@ -8,6 +8,7 @@ import numpy as np
 
 from crom_cli.arrays import Array, simplex_determinants
 from crom_cli.geometry.cell_mesh import CellMesh
+from crom_cli.geometry.solids.splitting import mapped, split
 from crom_cli.topology import is_boundary_facet, simplex_edges
 
 _SHARP = np.radians(35)  # the least turn of a wall at a sharp edge; chosen by hand
@@ -23,14 +24,19 @@ def edge_numbers(mesh: CellMesh) -> Array:
     return np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
 
 
+def boundary_facets_at(mesh: CellMesh) -> Array:
+    """Return whether the two facets at each edge of each tetrahedron lie on the boundary: (tetrahedra, 6, 2)."""
+    # They are those opposite the two other corners.
+    return is_boundary_facet(mesh.simplices, len(mesh.vertices))[:, _OPPOSITE]
+
+
 def sharp_edges_of(mesh: CellMesh) -> Array:
     """Return whether each edge of each tetrahedron lies on a sharp edge of a solid: (tetrahedra, 6).
 
     The angle is that between the two curved facets at the edge's middle, so a coarse mesh of a smooth wall has none.
     """
     numbers = edge_numbers(mesh)
-    # The two facets at an edge are those opposite the two other corners.
-    rows, edges, which = np.nonzero(is_boundary_facet(mesh.simplices, len(mesh.vertices))[:, _OPPOSITE])
+    rows, edges, which = np.nonzero(boundary_facets_at(mesh))
     own = numbers[rows, edges]
     order = np.argsort(own, kind="stable")
     order = order[np.bincount(own)[own[order]] == 2]  # an edge with four facets is a pinch
@@ -41,7 +47,7 @@ def sharp_edges_of(mesh: CellMesh) -> Array:
     corners = np.eye(4)
     middles = (corners[start] + corners[end]) / 2
     steps = np.stack([corners[end], corners[third]], axis=1) - middles[:, None]
-    tangents = _mapped(mesh, rows, middles[:, None] + steps) - _mapped(mesh, rows, middles[:, None] - steps)  # exact
+    tangents = mapped(mesh, rows, middles[:, None] + steps) - mapped(mesh, rows, middles[:, None] - steps)  # exact
     points = mesh.vertices[np.take_along_axis(mesh.simplices[rows], np.c_[start, end, third, inner], axis=1)]
     into_fluid = np.sign(simplex_determinants(points))
     normals = into_fluid[:, None] * np.cross(tangents[:, 0], tangents[:, 1])
@@ -51,51 +57,16 @@ def sharp_edges_of(mesh: CellMesh) -> Array:
     return np.isin(numbers, own[order][::2][is_kink & is_convex])
 
 
-def _mapped(mesh: CellMesh, rows: Array, barycentric: Array) -> Array:
-    """Return the positions (rows, points, 3) of barycentric coordinates (rows, points, 4) in some elements."""
-    bubbles = 4 * barycentric[..., _EDGES].prod(axis=-1)
-    offsets = (mesh.midpoints - mesh.chord_midpoints)[rows]
-    return np.asarray(barycentric @ mesh.vertices[mesh.simplices[rows]] + bubbles @ offsets)
-
-
 def graded(mesh: CellMesh, is_sharp: Array) -> CellMesh:
     """Return the mesh with a layer of thin elements around the edges that `is_sharp` (tetrahedra, 6) flags.
 
-    Each edge that leaves a sharp one is split near it, or halved if it joins two. All elements split their edges in
-    one order, the longest first, so the mesh stays conforming.
+    Each edge that leaves a sharp one is split near it, or halved if it joins two.
     """
     sharp = np.sort(mesh.simplices[:, _EDGES][is_sharp], axis=-1)
     count = len(mesh.vertices)
     keys = np.unique(np.sort(mesh.simplices[:, _EDGES], axis=-1) @ [count, 1])
     ends = np.column_stack(np.divmod(keys, count))
     ends = ends[np.isin(ends, sharp).any(axis=1) & ~np.isin(keys, sharp @ [count, 1])]
-    ends = ends[np.argsort(-np.linalg.norm(mesh.vertices[ends[:, 0]] - mesh.vertices[ends[:, 1]], axis=1))]
     is_on_sharp = np.isin(ends, sharp)
     shares = np.where(is_on_sharp.all(axis=1, keepdims=True), 0.5, np.where(is_on_sharp, 1 - _LAYER, _LAYER))
-    ranks = {(one, other): rank for rank, (one, other) in enumerate(ends.tolist())}
-    parents = []
-    simplices = []
-    barycentric = []
-    for parent, simplex in enumerate(mesh.simplices.tolist()):
-        own = dict(zip(simplex, np.eye(4), strict=True))
-        children = [simplex]
-        pairs = (tuple(sorted((simplex[i], simplex[j]))) for i, j in _EDGES.tolist())
-        for rank, (one, other) in sorted((ranks[pair], pair) for pair in pairs if pair in ranks):
-            new = count + rank
-            own[new] = shares[rank] @ [own[one], own[other]]
-            children = [half for child in children for half in _halves(child, one, other, new)]
-        parents += [parent] * len(children)
-        simplices += children
-        barycentric += [[own[vertex] for vertex in child] for child in children]
-    rows = np.array(parents)
-    corners = np.array(barycentric)
-    vertices = np.zeros((count + len(ends), 3))
-    vertices[simplices] = _mapped(mesh, rows, corners)
-    return CellMesh(vertices, np.array(simplices), _mapped(mesh, rows, corners[:, _EDGES].mean(axis=2)), mesh.box)
-
-
-def _halves(simplex: list[int], one: int, other: int, new: int) -> list[list[int]]:
-    """Return the two parts of a tetrahedron with a new vertex on an edge, or itself if it lacks that edge."""
-    if one not in simplex or other not in simplex:
-        return [simplex]
-    return [[new if vertex == end else vertex for vertex in simplex] for end in (one, other)]
+    return split(mesh, ends, shares)

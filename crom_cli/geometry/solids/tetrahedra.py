@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
@@ -15,9 +15,10 @@ from crom_cli.geometry.cell_mesh import CellMesh, cell_mesh, check_simplex_count
 from crom_cli.geometry.gmsh_bridge import GmshError, gmsh_session
 from crom_cli.geometry.graphs import connected_components
 from crom_cli.geometry.neighbour_search import search_tree
-from crom_cli.geometry.solids.bodies import Body
+from crom_cli.geometry.solids.bodies import Block, Body
 from crom_cli.geometry.solids.contacts import Bridge
 from crom_cli.geometry.solids.edge_sizes import edge_sizes_of
+from crom_cli.geometry.solids.long_edges import halved, long_edges_of
 from crom_cli.geometry.solids.mirrors import AXIS_ALIGNED, mirrors_of, symmetry_group
 from crom_cli.geometry.solids.narrow_gaps import GapSizes, gap_sizes_of
 from crom_cli.geometry.solids.pinches import without_pinches
@@ -39,6 +40,9 @@ _NOTABLE_SHARE = 0.02  # of the solids' surface: bridges that hide more get a wa
 _NEEDS_NO_GRADING = 0.05
 _WIDENINGS = (1.0, 1.25, 2.0, 4.0)  # of the bridges, in the order that they are tried; chosen by hand
 _ROUNDING = 1e-4  # in cell widths: what lengths of four decimals may miss each other by
+_FEW_IMAGES = 4  # of the wedge: with no more, long edges are halved; with 4, a sphere's pressure drop was 2.5% off
+_FINE_SIDES = 8  # the `side_edges` that leave few long edges
+_MOSTLY = 0.5  # the share of elements with a long edge that gets a warning; chosen by hand
 _PASSES = 3  # the most times that a cell is meshed to resolve its narrow gaps
 
 
@@ -78,15 +82,26 @@ def tetrahedra_around(
         warn_of_thin_walls(mesh, name)
     if has_species and bridges:
         _warn_of_hidden_area(mesh, bridges, name)
-    finer = _graded(mesh, is_sharp, symmetry_group(normals))
+    group = symmetry_group(normals)
+    finer = _split_alike(graded, mesh, is_sharp, group)
     if not finer and obstacle_size > _NEEDS_NO_GRADING:
         unresolved = "its sharp edges"
+    mesh = finer or mesh
+    # Smooth built-in solids keep the meshes that stored models have.
+    may_change = is_sharp.any() or any(isinstance(body, Block) and body.part for body in bodies)
+    if may_change and len(group) <= _FEW_IMAGES:
+        finer = _split_alike(halved, mesh, long_edges_of(mesh, side_edges), group)
+        if not finer and side_edges < _FINE_SIDES:
+            unresolved = unresolved or "the fluid between its walls"
+        mesh = finer or mesh
+    elif not normals and side_edges < _FINE_SIDES:
+        _warn_of_long_edges(mesh, side_edges, name)
     if unresolved:
         log.warning(
             f"the mesh of '{name}' is too coarse for {unresolved}, so the flow past there may be several percent off; "
             f"a finer one would take too many tetrahedra, so widen or close narrow gaps, or {SMALLER_PART}"
         )
-    return without_pinches(finer or mesh)
+    return without_pinches(mesh)
 
 
 def _attempts(
@@ -117,15 +132,25 @@ def _warn_of_hidden_area(mesh: CellMesh, bridges: Sequence[Bridge], name: str) -
         )
 
 
-def _graded(mesh: CellMesh, is_sharp: Array, group: Sequence[Array]) -> CellMesh | None:
-    """Return a mesh of a wedge's images, graded towards its sharp edges, or None if that is past the limit.
+def _warn_of_long_edges(mesh: CellMesh, side_edges: int, name: str) -> None:
+    if long_edges_of(mesh, side_edges).any(axis=1).mean() > _MOSTLY:
+        log.warning(
+            f"'{name}' is meshed with no mirror plane, which leaves it coarse inside, so pressure drops and flow rates "
+            f"may be several percent off; give it 'side_edges: {_FINE_SIDES}'"
+        )
 
-    Only the wedge is graded, and then reflected, to keep the symmetry.
+
+def _split_alike(
+    refine: Callable[[CellMesh, Array], CellMesh], mesh: CellMesh, flags: Array, group: Sequence[Array]
+) -> CellMesh | None:
+    """Return a mesh of a wedge's images, refined at the edges with `flags`, or None if that is past the limit.
+
+    Only the wedge is refined, and then reflected, to keep the symmetry.
     """
     count = len(mesh.simplices) // len(group)
-    if not is_sharp.any():
+    if not flags.any():
         return mesh
-    wedge = graded(replace(mesh, simplices=mesh.simplices[:count], midpoints=mesh.midpoints[:count]), is_sharp[:count])
+    wedge = refine(replace(mesh, simplices=mesh.simplices[:count], midpoints=mesh.midpoints[:count]), flags[:count])
     if len(group) * len(wedge.simplices) > limits.MESH_TETRAHEDRA:
         return None
     nodes = np.concatenate([wedge.vertices[wedge.simplices], wedge.midpoints], axis=1)
