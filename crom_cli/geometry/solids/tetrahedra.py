@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
@@ -15,14 +15,16 @@ from crom_cli.geometry.cell_mesh import CellMesh, cell_mesh, check_simplex_count
 from crom_cli.geometry.gmsh_bridge import GmshError, gmsh_session
 from crom_cli.geometry.graphs import connected_components
 from crom_cli.geometry.neighbour_search import search_tree
-from crom_cli.geometry.solids.bodies import Body
+from crom_cli.geometry.solids.bodies import Block, Body
 from crom_cli.geometry.solids.contacts import Bridge
 from crom_cli.geometry.solids.edge_sizes import edge_sizes_of
+from crom_cli.geometry.solids.long_edges import halved, long_edges_of
 from crom_cli.geometry.solids.mirrors import AXIS_ALIGNED, mirrors_of, symmetry_group
 from crom_cli.geometry.solids.narrow_gaps import GapSizes, gap_sizes_of
 from crom_cli.geometry.solids.pinches import without_pinches
 from crom_cli.geometry.solids.preparation import SMALLER_PART, contact_among, prepared
 from crom_cli.geometry.solids.sharp_edges import edge_numbers, graded, sharp_edges_of
+from crom_cli.geometry.solids.thin_walls import warn_of_thin_walls
 from crom_cli.geometry.solids.walls import wall_area
 from crom_cli.geometry.solids.wedge_mesh import ON_PLANE, Sizes, filled_wedge
 from crom_cli.topology import Box, simplex_edges
@@ -37,6 +39,10 @@ _NOTABLE_SHARE = 0.02  # of the solids' surface: bridges that hide more get a wa
 # The `obstacle_size` at which ungraded edges cost 1%: a plate's permeability is 3% off at 0.15, and first order.
 _NEEDS_NO_GRADING = 0.05
 _WIDENINGS = (1.0, 1.25, 2.0, 4.0)  # of the bridges, in the order that they are tried; chosen by hand
+_ROUNDING = 1e-4  # in cell widths: what lengths of four decimals may miss each other by
+_FEW_IMAGES = 4  # of the wedge: with no more, long edges are halved; with 4, a sphere's pressure drop was 2.5% off
+_FINE_SIDES = 8  # the `side_edges` that leave few long edges
+_MOSTLY = 0.5  # the share of elements with a long edge that gets a warning; chosen by hand
 _PASSES = 3  # the most times that a cell is meshed to resolve its narrow gaps
 
 
@@ -55,9 +61,10 @@ def tetrahedra_around(
     # A cube cannot be split into fewer than 5 tetrahedra.
     check_simplex_count(5 * side_edges**3 * box.volume, 3, "these sizes give over", "; lower side_edges")
     failure = None
-    for placed, bridges, normals in _attempts(bodies, obstacle_size, box):
+    for placed, bridges, normals, tolerance in _attempts(bodies, obstacle_size, box):
+        sizes = Sizes(side_edges, obstacle_size, GapSizes(), tolerance)
         try:
-            mesh, unresolved = _refined(placed, bridges, normals, Sizes(side_edges, obstacle_size, GapSizes()), box)
+            mesh, unresolved = _refined(placed, bridges, normals, sizes, box)
             is_sharp = sharp_edges_of(mesh)  # before any edge is straightened
             mesh = _repaired(mesh)
             break
@@ -71,25 +78,39 @@ def tetrahedra_around(
             f"{failure}; if a solid just touches another, a side or an edge of the cell, {_APART}; "
             "if one is thin, lower obstacle_size"
         )
+    if any(body.is_fluid for body in bodies):
+        warn_of_thin_walls(mesh, name)
     if has_species and bridges:
         _warn_of_hidden_area(mesh, bridges, name)
-    finer = _graded(mesh, is_sharp, symmetry_group(normals))
+    group = symmetry_group(normals)
+    finer = _split_alike(graded, mesh, is_sharp, group)
     if not finer and obstacle_size > _NEEDS_NO_GRADING:
         unresolved = "its sharp edges"
+    mesh = finer or mesh
+    # Smooth built-in solids keep the meshes that stored models have.
+    may_change = is_sharp.any() or any(isinstance(body, Block) and body.part for body in bodies)
+    if may_change and len(group) <= _FEW_IMAGES:
+        finer = _split_alike(halved, mesh, long_edges_of(mesh, side_edges), group)
+        if not finer and side_edges < _FINE_SIDES:
+            unresolved = unresolved or "the fluid between its walls"
+        mesh = finer or mesh
+    elif not normals and side_edges < _FINE_SIDES:
+        _warn_of_long_edges(mesh, side_edges, name)
     if unresolved:
         log.warning(
             f"the mesh of '{name}' is too coarse for {unresolved}, so the flow past there may be several percent off; "
             f"a finer one would take too many tetrahedra, so widen or close narrow gaps, or {SMALLER_PART}"
         )
-    return without_pinches(finer or mesh)
+    return without_pinches(mesh)
 
 
 def _attempts(
     bodies: Sequence[Body], obstacle_size: float, box: Box
-) -> Iterator[tuple[list[Body], list[Bridge], list[Array]]]:
-    """Yield the bodies, bridges and mirror planes to try in turn.
+) -> Iterator[tuple[list[Body], list[Bridge], list[Array], float]]:
+    """Yield the bodies, bridges, mirror planes and Boolean tolerance to try in turn.
 
     gmsh may fail at a thin bridge, and the CAD kernel where a mirror plane contains an edge of the solids.
+    Solids that meet but for rounding leave slivers, unless the tolerance merges them.
     """
     prepare = cache(partial(prepared, bodies, obstacle_size, box))
     placed, bridges = prepare(_WIDENINGS[0])
@@ -97,7 +118,8 @@ def _attempts(
     axis_aligned = [normal for normal in every if normal.max() > AXIS_ALIGNED]
     for normals in {len(normals): normals for normals in (every, axis_aligned, [])}.values():
         for widening in _WIDENINGS if bridges else _WIDENINGS[:1]:
-            yield *prepare(widening), normals
+            yield *prepare(widening), normals, 0.0
+    yield placed, bridges, [], _ROUNDING
 
 
 def _warn_of_hidden_area(mesh: CellMesh, bridges: Sequence[Bridge], name: str) -> None:
@@ -110,15 +132,25 @@ def _warn_of_hidden_area(mesh: CellMesh, bridges: Sequence[Bridge], name: str) -
         )
 
 
-def _graded(mesh: CellMesh, is_sharp: Array, group: Sequence[Array]) -> CellMesh | None:
-    """Return a mesh of a wedge's images, graded towards its sharp edges, or None if that is past the limit.
+def _warn_of_long_edges(mesh: CellMesh, side_edges: int, name: str) -> None:
+    if long_edges_of(mesh, side_edges).any(axis=1).mean() > _MOSTLY:
+        log.warning(
+            f"'{name}' is meshed with no mirror plane, which leaves it coarse inside, so pressure drops and flow rates "
+            f"may be several percent off; give it 'side_edges: {_FINE_SIDES}'"
+        )
 
-    Only the wedge is graded, and then reflected, to keep the symmetry.
+
+def _split_alike(
+    refine: Callable[[CellMesh, Array], CellMesh], mesh: CellMesh, flags: Array, group: Sequence[Array]
+) -> CellMesh | None:
+    """Return a mesh of a wedge's images, refined at the edges with `flags`, or None if that is past the limit.
+
+    Only the wedge is refined, and then reflected, to keep the symmetry.
     """
     count = len(mesh.simplices) // len(group)
-    if not is_sharp.any():
+    if not flags.any():
         return mesh
-    wedge = graded(replace(mesh, simplices=mesh.simplices[:count], midpoints=mesh.midpoints[:count]), is_sharp[:count])
+    wedge = refine(replace(mesh, simplices=mesh.simplices[:count], midpoints=mesh.midpoints[:count]), flags[:count])
     if len(group) * len(wedge.simplices) > limits.MESH_TETRAHEDRA:
         return None
     nodes = np.concatenate([wedge.vertices[wedge.simplices], wedge.midpoints], axis=1)
