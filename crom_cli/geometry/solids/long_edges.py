@@ -14,8 +14,8 @@ from crom_cli.geometry.solids.splitting import split
 from crom_cli.geometry.solids.walls import wall_facets
 from crom_cli.topology import simplex_edges
 
-# In cell widths. They are chosen by hand, and give STEP spheres of radii 0.15 to 0.4 about the unknowns and the error
-# in pressure drop that built-in ones have.
+# In cell widths. They are chosen by hand, and give spheres of radii 0.15 to 0.4 with no mirror plane about the unknowns
+# and the error in pressure drop that they have with all.
 _LONGEST = 0.2
 _LONGEST_ACROSS = 0.1  # of an edge that crosses the fluid, from a wall to another or to a side
 _SIDE_EDGES = 4  # with fewer, those lengths grow in proportion

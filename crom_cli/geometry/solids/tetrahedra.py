@@ -15,7 +15,7 @@ from crom_cli.geometry.cell_mesh import CellMesh, cell_mesh, check_simplex_count
 from crom_cli.geometry.gmsh_bridge import GmshError, gmsh_session
 from crom_cli.geometry.graphs import connected_components
 from crom_cli.geometry.neighbour_search import search_tree
-from crom_cli.geometry.solids.bodies import Block, Body
+from crom_cli.geometry.solids.bodies import Body
 from crom_cli.geometry.solids.contacts import Bridge
 from crom_cli.geometry.solids.edge_sizes import edge_sizes_of
 from crom_cli.geometry.solids.long_edges import halved, long_edges_of
@@ -87,9 +87,8 @@ def tetrahedra_around(
     if not finer and obstacle_size > _NEEDS_NO_GRADING:
         unresolved = "its sharp edges"
     mesh = finer or mesh
-    # Smooth built-in solids keep the meshes that stored models have.
-    may_change = is_sharp.any() or any(isinstance(body, Block) and body.part for body in bodies)
-    if may_change and len(group) <= _FEW_IMAGES:
+    # Smooth solids keep the mesh, and so the answers, that they have always had.
+    if is_sharp.any() and len(group) <= _FEW_IMAGES:
         finer = _split_alike(halved, mesh, long_edges_of(mesh, side_edges), group)
         if not finer and side_edges < _FINE_SIDES:
             unresolved = unresolved or "the fluid between its walls"

@@ -10,7 +10,7 @@ from tests.geometry.solids.measures import box, curved_wall_area, mesh, sphere
 from tests.helpers import report, write_yaml
 
 
-def test_a_step_sphere_has_the_pressure_drop_of_a_built_in_one(scratch):
+def test_a_step_sphere_has_the_pressure_drop_of_a_built_in_one_on_the_advised_mesh(scratch):
     with gmsh_session():
         gmsh.model.occ.addSphere(0, 0, 0, 0.3)
         gmsh.model.occ.synchronize()
@@ -20,11 +20,13 @@ def test_a_step_sphere_has_the_pressure_drop_of_a_built_in_one(scratch):
         "boundaries": {"left": {"flow_rate": 1, "profile": "parabolic"}, "right": "outflow"},
     }
     model = {"dimensions": 3, "equations": "stokes", "viscosity": 1, "case": case}
-    step, built_in = (
-        report("solve", write_yaml("m.yaml", model | {"components": {"c": bead}}), "--no-picture")["pressure_drop"]
-        for bead in ({"step": "bead.step"}, sphere(0.3))
+    beads = {"step": "bead.step"}, {"step": "bead.step", "side_edges": 8}, sphere(0.3)
+    coarse, advised, built_in = (
+        report("solve", write_yaml("m.yaml", model | {"components": {"c": bead}}), "--no-picture") for bead in beads
     )
-    assert step == pytest.approx(built_in, rel=0.01)
+    assert "give it 'side_edges: 8'" in coarse["warnings"][0]
+    assert not advised["warnings"]
+    assert advised["pressure_drop"] == pytest.approx(built_in["pressure_drop"], rel=0.01)
 
 
 def test_halving_keeps_a_mesh_conforming_and_symmetric():

@@ -140,7 +140,7 @@ def test_a_fluid_volume_is_reported_unless_it_is_inverted(scratch, caplog):
         occ.cut([(3, occ.addBox(0, 0, 0, 3, 3, 3))], [(3, occ.addCylinder(1.5, 1.5, -1, 0, 0, 5, 0.9))])
     cell = mesh({"step": "part.step", "scale": 0.3333, "invert": True, "wrap": True})
     assert solid_volume(cell) == pytest.approx(math.pi * 0.09, rel=0.005)
-    assert not caplog.text
+    assert "fluid volume" not in caplog.text
     placed(radius=0.5)
     assert "looks like a fluid volume" in caplog.text
 
@@ -150,7 +150,7 @@ def test_a_packing_that_is_trimmed_to_its_cell_is_not_taken_for_a_fluid(scratch,
         beads = [(3, occ.addSphere(*centre, 1.25)) for centre in [*product((0, 3), repeat=3), (1.5, 1.5, 1.5)]]
         occ.intersect([(3, occ.addBox(0, 0, 0, 3, 3, 3))], beads)
     assert placed(radius=0.5)[0].size == pytest.approx([1, 1, 1])
-    assert not caplog.text
+    assert "fluid volume" not in caplog.text
 
 
 @pytest.mark.parametrize(("rows", "cause"), [(11, "121 solids"), (9, "thin and tightly curved")])
