@@ -68,6 +68,7 @@ def _warn_of_thin_walls(fluid: shapely.Geometry, cell: shapely.Polygon) -> None:
         middles = ring + steps / 2
         outward = -1j * steps / np.abs(steps)
         is_wall = _straight_edges(ring) & shapely.contains_xy(cell.buffer(-FLATNESS), *as_pairs(middles).T)
+        is_wall &= np.abs(steps) > NARROWEST_GAP  # a union leaves edges of round-off, which point anywhere
         ends_short = ~shapely.contains_xy(cell, *as_pairs(middles + _NEAR_MISS * outward).T)
         is_across = np.minimum(np.abs(outward.real), np.abs(outward.imag)) < 0.01
         is_parted = shapely.contains_xy(fluid, *as_pairs(middles + NARROWEST_GAP * outward).T)
