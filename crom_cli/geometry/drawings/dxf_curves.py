@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from ezdxf.entities import Ellipse, boundary_paths
 from ezdxf.lldxf import const
-from ezdxf.math import Matrix44
+from ezdxf.math import BSpline, Matrix44
 
 from crom_cli.arrays import Array
 from crom_cli.geometry.drawings.budget import POINTS_PER_RADIAN, POINTS_PER_SPAN, Budget
@@ -29,7 +29,7 @@ class Vertex(NamedTuple):
 def curve_points(entity: Any, matrix: Any, budget: Budget) -> list[Any]:
     """Return 3-D points along a circle, an arc, an ellipse or a spline, in a block that `matrix` places."""
     if entity.dxftype() == "SPLINE":  # its fit points would give another curve if they were stretched first
-        return list(matrix.transform_vertices(_spline_points(entity.construction_tool(), budget)))
+        return list(matrix.transform_vertices(_spline_points(_spline_of(entity), budget)))
     # The others are placed first. Where their points fall moves the smallest circle around the drawing by about 1e-4
     # of its size, and with it the position in the cell that stored samples have.
     if entity.dxftype() != "ELLIPSE":
@@ -49,6 +49,20 @@ def curve_points(entity: Any, matrix: Any, budget: Budget) -> list[Any]:
 
 def _ellipse_points(ellipse: Any, budget: Budget) -> list[Any]:
     return list(ellipse.vertices(ellipse.params(budget.reserve(ellipse.param_span * POINTS_PER_RADIAN))))
+
+
+def _spline_of(entity: Any) -> Any:
+    """Return the B-spline of a SPLINE. ezdxf leaves one open if only its flag closes its fit points."""
+    points = np.array(entity.fit_points, dtype=float).reshape(-1, 3)
+    if entity.control_point_count() or not entity.closed or len(points) < 3 or (points[0] == points[-1]).all():
+        return entity.construction_tool()
+    from scipy.interpolate import make_interp_spline
+
+    points = points[(points != np.roll(points, 1, axis=0)).any(axis=1)]
+    points = np.vstack([points, points[0]])
+    chords = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
+    periodic = make_interp_spline(chords, points, bc_type="periodic")
+    return BSpline(periodic.c, knots=periodic.t - periodic.t[0])
 
 
 def _spline_points(spline: Any, budget: Budget) -> list[Any]:
