@@ -49,7 +49,7 @@ def solids_of(obstacle: Obstacle, box: Box = SQUARE, path_of: Callable[[str], Pa
     is_fluid = bool(obstacle.invert)
     if obstacle.outline:
         path = path_of(obstacle.outline)
-        drawn = read_outline(path, is_fluid)
+        drawn = read_outline(path, is_fluid, lambda solids: _cell_around(solids, obstacle, center, rotation, box))
         polygons = [_checked(polygon) for polygon in _placed(drawn, obstacle, center, rotation)]
         if obstacle.invert is None and (sign := sign_of_fluid(polygons, box)):
             log.warning(
@@ -106,17 +106,36 @@ def _rounded_tips(shape: str) -> Loop:
     return _chain([(rotation * start, center and rotation * center) for rotation in rotations for start, center in tip])
 
 
-def _placed(
+def _placement(
     drawn: list[shapely.Polygon], obstacle: Obstacle, center: complex, rotation: complex
-) -> list[shapely.Polygon]:
-    """Scale, rotate and move a drawing. Its own centre and radius are those of its smallest enclosing circle."""
+) -> tuple[complex, complex, complex]:
+    """Return a drawing's own centre, the factor that scales and turns it, and where that centre goes.
+
+    Its own centre and radius are those of its smallest enclosing circle.
+    """
     whole = shapely.GeometryCollection(drawn)
     own_center = complex(*shapely.minimum_bounding_circle(whole).centroid.coords[0])
     scale = obstacle.radius / shapely.minimum_bounding_radius(whole) if obstacle.radius else obstacle.scale or 1.0
-    center = scale * own_center if obstacle.keep_position else center
+    return own_center, scale * rotation, scale * own_center if obstacle.keep_position else center
+
+
+def _cell_around(
+    drawn: list[shapely.Polygon], obstacle: Obstacle, center: complex, rotation: complex, box: Box
+) -> shapely.Polygon:
+    """Return the cell in a drawing's own coordinates."""
+    own_center, factor, center = _placement(drawn, obstacle, center, rotation)
+    corners = as_complex(shapely.get_coordinates(shapely.box(0, 0, *box.size)))
+    return shapely.Polygon(as_pairs(own_center + (corners - center) / factor))
+
+
+def _placed(
+    drawn: list[shapely.Polygon], obstacle: Obstacle, center: complex, rotation: complex
+) -> list[shapely.Polygon]:
+    """Scale, rotate and move a drawing."""
+    own_center, factor, center = _placement(drawn, obstacle, center, rotation)
 
     def place(points: Array) -> Array:
-        return as_pairs(center + scale * rotation * (as_complex(points) - own_center))
+        return as_pairs(center + factor * (as_complex(points) - own_center))
 
     placed = []
     for polygon in shapely.transform(drawn, place):

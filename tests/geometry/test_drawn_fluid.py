@@ -81,6 +81,7 @@ CASES = {
         "just short of other fluid",
     ),
     "wrapped": (band(1, 0.4, center=[0.3, 0], wrap=True), 0.4, [0.4, 0.4, 1, 1], ""),
+    "wrapped diagonal": (band(1.5, 0.2, rotate=45, wrap=True), 0.2 * 2**0.5, [0.2 * 2**0.5] * 4, ""),
     "a pore": ({"shape": "circle", "radius": 0.55, "invert": True}, 0.8880, [np.sqrt(0.21)] * 4, ""),
     "a pore that grazes": ({"shape": "circle", "radius": 0.4999, "invert": True}, np.pi / 4, [0, 0, 0, 0], ""),
     "a pore that touches": ({"shape": "circle", "radius": 0.5, "invert": True}, np.pi / 4, [0, 0, 0, 0], ""),
@@ -93,6 +94,41 @@ def test_inverted_shapes(name, caplog):
     found_area, found_openings = meshed(component)
     assert found_area == pytest.approx(area, rel=3e-3)
     assert found_openings == pytest.approx(openings, abs=1e-4)
+    assert_warned(caplog, warning)
+
+
+CHANNEL = corners(0, 30, 100, 70)
+CROSS = [corners(0, 40, 100, 60), corners(40, 0, 60, 100)]
+
+
+@pytest.mark.parametrize(
+    ("shapes", "warning"),
+    [
+        ([CHANNEL, (30, 30, 15), (70, 70, 15)], r"at \(30, 30.*and 1 more.* across the wall"),
+        ([CHANNEL, (40, 30, 10), (50, 30, 9)], "across the wall"),
+        ([CHANNEL, corners(45, 15, 50, 45)], "across the wall"),
+        ([CHANNEL, corners(45, 0, 50, 69)], "across the wall"),
+        ([corners(0, 0, 100, 100), corners(40, -10, 60, 10)], "across the wall"),
+        ([*CROSS, (40, 40, 6)], "across the wall"),
+        ([*CROSS, (50, 50, 13)], "in none alone"),
+        (CROSS, ""),
+        ([*CROSS, (50, 50, 20)], ""),
+        ([CHANNEL, corners(45, 50, 55, 100)], ""),
+        ([CHANNEL, corners(45, 69.5, 55, 90)], ""),
+        ([CHANNEL, corners(45, 60, 55, 90), (50, 90, 7)], ""),
+        ([corners(20, 20, 80, 80), corners(0, 45, 40, 55), corners(75, 45, 100, 55)], ""),
+        ([corners(0, 40, 70, 60), (70, 50, 10)], ""),
+        ([corners(0, 40, 70, 60), (70, 50, 15)], ""),
+        ([corners(0, 45, 70, 55), (70, 50, 25)], ""),
+    ],
+)
+def test_outlines_of_fluid_that_overlap_are_united_with_a_warning_if_one_may_be_a_post(shapes, warning, caplog):
+    solids = solids_of(Obstacle(**drawn(*shapes), invert=True))
+    parts = [
+        shapely.Point(shape[:2]).buffer(shape[2], 256) if isinstance(shape, tuple) else shapely.Polygon(shape)
+        for shape in shapes
+    ]
+    assert sum(solid.polygon.area for solid in solids) == pytest.approx(shapely.union_all(parts).area / 1e4, rel=1e-4)
     assert_warned(caplog, warning)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -10,7 +11,7 @@ from crom_cli.arrays import Array
 from crom_cli.errors import GeometryError
 from crom_cli.geometry.curves import as_complex, as_pairs
 from crom_cli.geometry.drawings.budget import Budget
-from crom_cli.geometry.drawings.marks import as_line, size_of
+from crom_cli.geometry.drawings.marks import as_line, place_text, point_text, size_of
 from crom_cli.geometry.drawings.painting import Hairline
 from crom_cli.geometry.drawings.regions import enclosed, polygonal, polygons_of
 from crom_cli.geometry.graphs import connected_components
@@ -36,10 +37,6 @@ class Loop:
         return reduce(lambda region, window: polygonal(region.intersection(window)), windows.values(), self.region)
 
 
-def point_text(point: complex) -> str:
-    return f"({point.real + 0.0:.6g}, {point.imag + 0.0:.6g})"
-
-
 def loops_of(
     hairlines: list[Hairline], painted: shapely.Geometry, size: float, budget: Budget, notes: list[str]
 ) -> tuple[list[Loop], list[Hairline]]:
@@ -62,7 +59,7 @@ def loops_of(
     except GeometryError as error:
         raise GeometryError(f"has an outline that {error}") from None
     if network:
-        loops = _with_network(loops, network, tolerance, notes)
+        loops = _with_network(loops, network, painted, tolerance, notes)
     return loops, [line for line in loose if not line.is_hidden]
 
 
@@ -167,24 +164,31 @@ def _not_closed(end: complex, line: Hairline) -> GeometryError:
     )
 
 
-def _with_network(loops: list[Loop], paths: dict[Hairline, Array], tolerance: float, notes: list[str]) -> list[Loop]:
-    """Return the loops with the outlines of paths that branch, or that end on other curves: shapes that share edges."""
+def _with_network(
+    loops: list[Loop], paths: dict[Hairline, Array], painted: shapely.Geometry, tolerance: float, notes: list[str]
+) -> list[Loop]:
+    """Return the loops with the outlines of paths that branch, or that end on other curves or on a painted area."""
     lines = np.array([as_line(path) for path in paths.values()], dtype=object)
     ends = shapely.points(as_pairs(np.array([path[[0, -1]] for path in paths.values()]).ravel()))
     rims = np.array([loop.region.boundary for loop in loops], dtype=object)
     touched = np.unique(shapely.STRtree(rims).query(ends, "dwithin", tolerance)[1])
-    curves = np.r_[lines, rims[touched]]
-    # An end that stops just short of a curve, or just beyond it, becomes one of its points.
-    junctions = shapely.STRtree(ends)
-    curves = [
-        shapely.snap(curve, shapely.multipoints(ends[junctions.query(curve, "dwithin", tolerance)]), tolerance)
-        for curve in curves
-    ]
-    faces, cuts, dangles, _ = shapely.polygonize_full([shapely.union_all(curves)])
-    discs = np.array([shapely.Polygon(face.exterior) for face in polygons_of(faces)], dtype=object)
-    # A cut ties a hole to its outline. Outside every outline, it is as loose as a dangle.
-    strays = shapely.union_all([dangles, shapely.difference(cuts, shapely.union_all(discs))])
-    strays = [stray for stray in shapely.get_parts(shapely.line_merge(strays)) if stray.length > tolerance]
+    curves = _snapped(np.r_[lines, rims[touched]], ends, tolerance)
+    discs, strays = _discs_and_strays(curves, shapely.Polygon(), tolerance)
+    bases = [part for part in polygons_of(painted) if shapely.dwithin(part, strays, tolerance).any()]
+    if bases:
+        edges = _snapped(shapely.get_exterior_ring(bases), ends, tolerance)
+        covered = shapely.union_all(shapely.make_valid(shapely.polygons(edges)))
+        discs, strays = _discs_and_strays(np.r_[curves, edges], shapely.union_all(bases), tolerance)
+        # A seam's width into the paint, as snapping may have moved its edge.
+        bare = discs[~shapely.contains(covered, shapely.point_on_surface(discs))]
+        seams = shapely.intersection(shapely.buffer(bare, 2 * tolerance), covered)
+        discs = np.array(polygons_of(shapely.union_all([*bare, *seams])), dtype=object)
+        notes += [
+            f"has an outline at {place_text(disc)} that only the filled shapes on its sides close, and it is filled "
+            "like them; remove its lines if they only mark an opening"
+            for disc in discs
+            if shapely.intersects(disc, bases).sum() > 1
+        ]
     if strays:
         tips = as_complex(shapely.get_coordinates(strays[0])[[-1, 0]])
         crowds = [shapely.dwithin(curves, shapely.Point(tip.real, tip.imag), tolerance).sum() for tip in tips]
@@ -195,14 +199,55 @@ def _with_network(loops: list[Loop], paths: dict[Hairline, Array], tolerance: fl
     edges = shapely.get_exterior_ring(discs)
     labels = connected_components(len(discs), *shapely.STRtree(edges).query(edges, "intersects"))
     for label in np.unique(labels):
-        region = shapely.union_all(discs[labels == label])
-        shapely.prepare(region)
-        if shapely.contains_properly(region, discs[labels == label]).any():
-            notes.append(
-                "has lines that divide an outline into parts, of which some lie wholly inside it, and all are solid; "
-                "remove the lines that lead to a hole"
-            )
-        members = [line for index in np.flatnonzero(shapely.intersects(region, curves)) for line in hairlines[index]]
+        own = np.flatnonzero(shapely.intersects(shapely.union_all(discs[labels == label]), curves))
+        members = [line for index in own for line in hairlines[index]]
         if not all(line.is_hidden for line in members):
-            merged.append(Loop(region, members))
+            merged.append(Loop(_inside(discs[labels == label], curves[own], notes), members))
     return merged
+
+
+def _snapped(curves: Array, ends: Array, tolerance: float) -> Array:
+    """Make each end that stops just short of a curve, or just beyond it, one of its points."""
+    junctions = shapely.STRtree(ends)
+    near = [shapely.multipoints(ends[junctions.query(curve, "dwithin", tolerance)]) for curve in curves]
+    return np.asarray(shapely.snap(curves, near, tolerance))
+
+
+def _discs_and_strays(
+    curves: Array, painted: shapely.Geometry, tolerance: float
+) -> tuple[Array, list[shapely.LineString]]:
+    """Return the faces that some curves enclose, without their holes, and the lines off the paint that bound none."""
+    faces, cuts, dangles, _ = shapely.polygonize_full([shapely.union_all(curves)])
+    discs = np.array([shapely.Polygon(face.exterior) for face in polygons_of(faces)], dtype=object)
+    # A cut ties a hole to its outline. Outside every outline, it is as loose as a dangle.
+    strays = shapely.union_all([dangles, shapely.difference(cuts, shapely.union_all(discs))]).difference(painted)
+    return discs, [stray for stray in shapely.get_parts(shapely.line_merge(strays)) if stray.length > tolerance]
+
+
+def _inside(discs: Array, curves: Array, notes: list[str]) -> shapely.Geometry:
+    """Return what a connected network of curves encloses, given its faces.
+
+    Shapes that touch only at points have faces that alternate as on a chessboard, and the gaps among them stay open.
+    Shapes that share edges or that cross are united.
+    """
+    faces = np.array(polygons_of(shapely.polygonize([shapely.union_all(shapely.boundary(discs))])), dtype=object)
+    outside = len(faces)
+    sides: dict[frozenset[complex], list[int]] = {}
+    for index, face in enumerate(faces):
+        for ring in shapely.get_rings(face):
+            for segment in pairwise(as_complex(shapely.get_coordinates(ring)).tolist()):
+                sides.setdefault(frozenset(segment), []).append(index)
+    one, other = np.array([[*own, outside][:2] for own in sides.values()]).T
+    inner = np.setdiff1d(np.arange(outside), one[other == outside])
+    if not len(inner):
+        return shapely.union_all(discs)
+    # The faces alternate if and only if the bipartite double cover of their graph falls into two parts.
+    count = outside + 1
+    labels = connected_components(2 * count, np.r_[one, other], np.r_[other, one] + count)
+    if labels[outside] != labels[outside + count] and not shapely.STRtree(curves).query(curves, "crosses").size:
+        return shapely.union_all(faces[labels[:outside] != labels[outside]])
+    notes.append(
+        f"has an outline at {place_text(faces[inner[0]])} among lines that divide an outline into parts, and it is "
+        "filled like the parts around it; if it is a hole, remove the lines that lead to it"
+    )
+    return shapely.union_all(discs)

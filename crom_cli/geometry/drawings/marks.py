@@ -15,6 +15,7 @@ from crom_cli.geometry.curves import as_complex, as_pairs
 
 # A colour this near to white in every channel is blank paper. Chosen by hand: #f5f5f5 is, and #eeeeee is not.
 _NEAR_WHITE = 0.045
+DEFAULT_LINE = 1.34  # pixels: the default lines of editors are a pixel or a point wide
 
 
 class Colour(NamedTuple):
@@ -105,6 +106,7 @@ class Stroke:
     is_dashed: bool = False
     is_border: bool = False  # it borders its own shape's fill
     is_physical: bool = False  # its width is a dimension of the part, and not a style
+    is_hairline: bool = False  # it is an outline, however wide it is beside the drawing
 
     @property
     def points(self) -> Array:
@@ -189,6 +191,15 @@ def _overlap(one: Array, other: Array) -> Array:
         if (low <= high).all():
             return as_complex(np.array([low, high]))
     return one[:0]
+
+
+def point_text(point: complex) -> str:
+    return f"({point.real + 0.0:.6g}, {point.imag + 0.0:.6g})"
+
+
+def place_text(region: shapely.Geometry) -> str:
+    """Return the text of a point in a region, by which a message names it."""
+    return point_text(complex(*region.point_on_surface().coords[0]))
 
 
 def as_line(points: Array) -> shapely.LineString:

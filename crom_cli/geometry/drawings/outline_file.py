@@ -1,6 +1,7 @@
 """The solids in an outline file: what a viewer paints, and what its thin outlines enclose."""
 
 import logging
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 
@@ -10,10 +11,12 @@ import shapely
 from crom_cli.config import limits
 from crom_cli.errors import GeometryError
 from crom_cli.geometry.drawings.budget import Budget, check_coordinates, check_crossings
-from crom_cli.geometry.drawings.loops import ALONG, JOINS, Loop, loops_of, point_text
-from crom_cli.geometry.drawings.marks import Drawing, as_line, extent, leaves, polylines_of
+from crom_cli.geometry.drawings.loops import ALONG, JOINS, Loop, loops_of
+from crom_cli.geometry.drawings.marks import Drawing, as_line, extent, leaves, place_text, polylines_of
+from crom_cli.geometry.drawings.nesting import Straddler, nested
 from crom_cli.geometry.drawings.painting import Hairline, picture_of
-from crom_cli.geometry.drawings.regions import polygonal, polygons_of, without_slivers
+from crom_cli.geometry.drawings.regions import polygons_of, without_slivers
+from crom_cli.geometry.drawings.stroke_widths import narrow_channels, note_hollow_outlines
 from crom_cli.geometry.drawings.stroking import stroked
 from crom_cli.geometry.graphs import connected_components
 
@@ -22,10 +25,13 @@ log = logging.getLogger(__name__)
 _READERS = {".dxf": "dxf", ".svg": "svg", ".dat": "point_table", ".csv": "point_table", ".txt": "point_table"}
 
 
-def read_outline(path: Path, is_fluid: bool = False) -> list[shapely.Polygon]:
+def read_outline(
+    path: Path, is_fluid: bool = False, cell_around: Callable[[list[shapely.Polygon]], shapely.Polygon] | None = None
+) -> list[shapely.Polygon]:
     """Return the solids of an outline file, in the drawing's units with y upward, and warn of what is in doubt.
 
     `is_fluid` says that the file draws the fluid, so that a filled shape inside an outline is expected.
+    `cell_around` gives the cell, in the drawing's units, for those solids. By default it is the box around them.
     """
     if path.suffix.lower() not in _READERS:
         raise GeometryError(f"{path}: an outline's name must end in one of: {', '.join(_READERS)}")
@@ -41,7 +47,11 @@ def read_outline(path: Path, is_fluid: bool = False) -> list[shapely.Polygon]:
         with np.errstate(all="ignore"):  # an overflow ends in a coordinate that is refused
             drawing = reader.read_drawing(path, budget)
             notes += drawing.notes
-            return _solids(drawing, is_fluid, budget, notes)
+            solids, straddlers = _solids(drawing, is_fluid, budget, notes)
+            if straddlers:
+                cell = cell_around(solids) if cell_around else shapely.MultiPolygon(solids).envelope
+                _note_straddlers([shape for shape in straddlers if not shape.is_port(cell)], notes)
+            return solids
     except GeometryError as error:
         raise GeometryError(about_file(str(error))) from None
     except shapely.errors.GEOSException as error:
@@ -51,7 +61,18 @@ def read_outline(path: Path, is_fluid: bool = False) -> list[shapely.Polygon]:
             log.warning("%s", about_file(note))
 
 
-def _solids(drawing: Drawing, is_fluid: bool, budget: Budget, notes: list[str]) -> list[shapely.Polygon]:
+def _note_straddlers(straddlers: list[Straddler], notes: list[str]) -> None:
+    if straddlers:
+        others = f" (and {len(straddlers) - 1} more)" if len(straddlers) > 1 else ""
+        notes.append(
+            f"has an outline at {place_text(straddlers[0].region)}{others} across the wall of a larger one, and both "
+            "are fluid; if it is a post, cut it out of that one, and if it is fluid, unite the two"
+        )
+
+
+def _solids(
+    drawing: Drawing, is_fluid: bool, budget: Budget, notes: list[str]
+) -> tuple[list[shapely.Polygon], list[Straddler]]:
     polylines = [points for mark in leaves(drawing.marks, with_clips=True) for points in polylines_of(mark)]
     for points in polylines:
         check_coordinates(points)
@@ -64,7 +85,11 @@ def _solids(drawing: Drawing, is_fluid: bool, budget: Budget, notes: list[str]) 
     size = max(extent(drawing.marks), np.sqrt(painted.area))
     loops: list[Loop] = []
     if size > 1e-30:
-        loops, loose = loops_of(picture.hairlines, painted, size, budget, notes)
+        note_hollow_outlines(drawing, painted, is_fluid, notes)
+        channels = dict.fromkeys(narrow_channels(picture.hairlines, painted, JOINS * size, notes) if is_fluid else [])
+        outlines = [line for line in picture.hairlines if line not in channels]
+        loops, loose = loops_of(outlines, painted, size, budget, notes)
+        loose += [line for line in channels if not line.is_hidden]
         painted = _with_loose_lines(painted, loose, size, budget, notes)
     if painted.is_empty and not loops:
         if size > 1e-30 and any(not line.is_hidden for line in picture.hairlines):
@@ -78,12 +103,12 @@ def _solids(drawing: Drawing, is_fluid: bool, budget: Budget, notes: list[str]) 
     _check_count(_separate_outlines([loop.region for loop in loops]))
     if loops and not painted.is_empty:
         loops, painted = _without_doubles(loops, painted, size, budget, notes)
-    solid = _nested(loops, painted, is_fluid, budget, notes)
+    solid, straddlers = nested(loops, painted, is_fluid, budget, notes)
     solids = polygons_of(without_slivers(solid) if loops else solid)
     if not solids:
         raise GeometryError("has only shapes that are too thin or too small beside its extent")
     _check_count(len(shapely.get_rings(solids)))
-    return solids
+    return solids, straddlers
 
 
 def _separate_outlines(regions: list[shapely.Geometry]) -> int:
@@ -135,7 +160,7 @@ def _without_doubles(
     loops: list[Loop], painted: shapely.Geometry, size: float, budget: Budget, notes: list[str]
 ) -> tuple[list[Loop], shapely.Geometry]:
     """Drop the painted areas that only fill what the outlines enclose, and then the outlines that lie on the rest."""
-    outlined = _nested(loops, shapely.Polygon(), True, budget, []).buffer(ALONG * size)
+    outlined = nested(loops, shapely.Polygon(), False, budget, [])[0].buffer(ALONG * size)
     lines = shapely.MultiLineString([as_line(line.stroke.points) for loop in loops for line in loop.hairlines])
     shapely.prepare([outlined, lines])
     kept = []
@@ -150,41 +175,3 @@ def _without_doubles(
     if _shows_inside([line for loop in covered for line in loop.hairlines], painted, size):
         notes.append("has a thin outline on a filled shape, which is left out; if it is a hole, cut it out of the fill")
     return [loop for loop in loops if loop not in covered], painted
-
-
-def _nested(
-    loops: list[Loop], painted: shapely.Geometry, is_fluid: bool, budget: Budget, notes: list[str]
-) -> shapely.Geometry:
-    """Combine outlines and painted areas, from the largest down. One that is wholly within an outline is a hole."""
-    if not loops:
-        return painted
-    shapes = [*loops, *(Loop(part, []) for part in polygons_of(painted))]
-    whole = shapely.Polygon()  # as if nothing were clipped, which decides what is a hole
-    shown = whole
-    is_cut = any(line.window is not None for loop in loops for line in loop.hairlines)
-    for shape in sorted(shapes, key=lambda shape: -shape.region.area):
-        region = shape.region
-        budget.count_work(whole, region, times=2 if is_cut else 1)
-        is_hole = whole.contains_properly(region)
-        if is_hole or whole.covers(region):
-            notes += _doubts_within(shape, whole, is_hole, is_fluid)
-        operation = shapely.difference if is_hole else shapely.union
-        whole = operation(whole, region)
-        shown = polygonal(operation(shown, shape.shown)) if is_cut else whole
-    return shown
-
-
-def _doubts_within(shape: Loop, whole: shapely.Geometry, is_hole: bool, is_fluid: bool) -> list[str]:
-    """Return the warning, if any, about a shape that lies within the solid."""
-    if is_hole:
-        if shape.hairlines or is_fluid:
-            return []
-        return [
-            "has a filled shape inside an outline, so it is a hole in that solid; "
-            "remove the outline if it is a frame, or add 'invert: true' if it is the fluid's"
-        ]
-    around = next((part for part in polygons_of(whole) if part.covers(shape.region)), shape.region)
-    if shape.region.area > 0.95 * around.area:  # it is drawn twice
-        return []
-    place = point_text(complex(*shape.region.point_on_surface().coords[0]))
-    return [f"has an outline at {place} that lies within another and touches it, so it is no hole, and both are solid"]

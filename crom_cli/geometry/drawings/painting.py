@@ -6,8 +6,21 @@ from functools import lru_cache
 import numpy as np
 import shapely
 
+from crom_cli.geometry.curves import as_pairs
 from crom_cli.geometry.drawings.budget import Budget
-from crom_cli.geometry.drawings.marks import Colour, Drawing, Fill, Group, Mark, Stroke, as_line, size_of
+from crom_cli.geometry.drawings.marks import (
+    DEFAULT_LINE,
+    Colour,
+    Drawing,
+    Fill,
+    Group,
+    Mark,
+    Stroke,
+    as_line,
+    place_text,
+    point_text,
+    size_of,
+)
 from crom_cli.geometry.drawings.regions import filled, polygonal, without_slivers
 from crom_cli.geometry.drawings.stroking import stroked
 
@@ -16,6 +29,10 @@ _OVERPRINT = (
     "has a filled shape on top of one of another colour, and both are solid; "
     "remove a background, and cut a hole out of the shape that is around it"
 )
+_LOST_WIDTH = (
+    "whose stroke is wide beside its size, but too thin to count in this drawing, and there may be more; "
+    "to have its width, convert the stroke to a path"
+)
 # These are chosen by hand.
 _FAR = 1e4  # over a line's length: no outline that it is part of reaches so far
 _OVERLAP = 1e-7  # over a line's length: well above round-off
@@ -23,6 +40,9 @@ _OTHER_COLOUR = 0.1  # two colours differ to the eye if a channel differs by thi
 _FAINT = 0.2  # the contrast of a tint, which may be a background or a ghost of an earlier design
 _STRONG = 0.5
 _NOTABLE_WIDTH = 0.1  # of a hairline, over the size of its outline
+_NOTABLE_BORDER = 0.1  # the area that a border adds to its fill, over that of the fill
+_ABUTS = 0.01  # of a white shape's area: with less of it on paint, it only abuts that
+_CUTS = 0.4  # with more, it is plainly a cut-out
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +72,9 @@ def picture_of(drawing: Drawing, budget: Budget) -> Picture:
     faint = shapely.union_all([region for colour, region in inks.items() if colour.contrast < _FAINT])
     if strong and any(not shapely.intersects(part, strong).any() for part in shapely.get_parts(faint)):
         canvas.notes.append("has faint shapes beside strong ones, and both are solid; remove any that is no obstacle")
-    return Picture(without_slivers(shapely.union_all(list(inks.values()))), canvas.hairlines, canvas.notes)
+    painted = without_slivers(shapely.union_all(list(inks.values())))
+    canvas.hide_borders_of_cutouts(painted)
+    return Picture(painted, canvas.hairlines, canvas.notes)
 
 
 class _Canvas:
@@ -61,6 +83,7 @@ class _Canvas:
     def __init__(self, hairline: float, budget: Budget, notes: list[str]) -> None:
         self.hairlines: list[Hairline] = []
         self.notes = notes
+        self._cutouts: list[tuple[shapely.Geometry, float]] = []  # white regions, and the share of each on paint
         self._hairline = hairline
         self._budget = budget
         self._regions = np.zeros(0, dtype=object)
@@ -75,12 +98,46 @@ class _Canvas:
                 region = self._clipped(filled(mark.rings, mark.is_even_odd, self._budget), clip)
                 self._note_overprint(region, mark.colour)
                 self._cover(region, mark.colour)
-            elif mark.width > self._hairline or (mark.colour.is_blank and not mark.is_border):
+            elif self._has_width(mark):
                 self._cover(self._clipped(stroked(mark, self._budget), clip), mark.colour)
                 if mark.is_dashed and not mark.pen.dashes:
                     self.notes.append("has a wide dashed line, which is read as a wall with no gaps")
             else:
                 self._add_hairline(Hairline(mark), clip)
+
+    def _has_width(self, stroke: Stroke) -> bool:
+        """Whether a stroke paints its width, and is no hairline."""
+        if stroke.colour.is_blank and not stroke.is_border:
+            return True
+        if stroke.is_hairline and self._hairline:
+            return False
+        return stroke.width > self._hairline or (stroke.width > DEFAULT_LINE and _is_notable_border(stroke))
+
+    def hide_borders_of_cutouts(self, painted: shapely.Geometry) -> None:
+        """Hide the hairlines along the white shapes that cut into the painted area, as they enclose no solid."""
+        if not (self._cutouts and self.hairlines):
+            return
+        shapely.prepare(painted)
+        tree = shapely.STRtree(self._lines)
+        for region, share in self._cutouts:
+            for index in tree.query(region):
+                hairline = self.hairlines[index]
+                line = self._lines[index]
+                if hairline.window is not None:
+                    line = line.intersection(hairline.window)
+                reach = max(hairline.stroke.width / 2, _OVERLAP * region.length)
+                if hairline.is_hidden or not region.boundary.dwithin(line, reach):
+                    continue
+                self._budget.count_work(region, line)
+                if not (region.boundary.buffer(reach).covers(line) and painted.dwithin(region, reach)):
+                    continue
+                self.hairlines[index] = replace(hairline, is_hidden=True)
+                if share < _CUTS:
+                    self.notes.append(
+                        f"has an outline at {place_text(region)} with a white fill, partly on a filled shape, and it "
+                        "is read as a cut-out; if it is a shape too, fill it like the other, and if not, remove its "
+                        "stroke"
+                    )
 
     def by_colour(self) -> dict[Colour, shapely.Geometry]:
         """Return the region of each colour."""
@@ -100,6 +157,7 @@ class _Canvas:
         layer = _Canvas(self._hairline, self._budget, self.notes)
         layer.paint(group.marks, clip)
         windows = self._windows(group)
+        self._cutouts += layer._cutouts
         for colour, region in layer.by_colour().items():
             for opacity, window in windows:
                 shown = self._clipped(region, window)
@@ -145,12 +203,15 @@ class _Canvas:
             return
         added = []
         bare = region
+        erased = 0.0
         for index in self._under(region):
             below = self._regions[index]
             if colour.alpha == 1 and self._colours[index] == colour:
                 continue
             self._budget.count_work(region, below, times=1 if colour.alpha == 1 else 3)
             self._regions[index] = polygonal(below.difference(region))
+            if not self._colours[index].is_blank:
+                erased += below.area - self._regions[index].area
             if colour.alpha < 1:
                 added.append((polygonal(below.intersection(region)), colour.over(self._colours[index])))
                 bare = polygonal(bare.difference(below))
@@ -159,6 +220,8 @@ class _Canvas:
         self._colours += [mixed for _, mixed in added]
         if colour.is_blank and colour.alpha > _STRONG:
             self._erase_hairlines(region)
+            if erased > _ABUTS * region.area:
+                self._cutouts.append((region, erased / region.area))
 
     def _erase_hairlines(self, region: shapely.Geometry) -> None:
         for index in np.flatnonzero(shapely.intersects(region, self._lines)):
@@ -183,16 +246,19 @@ class _Canvas:
                 hairline = replace(hairline, is_hidden=True)
             else:
                 hairline = replace(hairline, window=self._clipped(clip, hairline.window))
-        if stroke.is_closed and not hairline.is_hidden and stroke.width > _NOTABLE_WIDTH * size_of(stroke.points) > 0:
-            self.notes.append(
-                "has small outlines whose stroke is over a tenth of their size, but too thin to count in this "
-                "drawing; to have its width, convert the stroke to a path"
-            )
+        is_wide = stroke.is_closed and stroke.width > _NOTABLE_WIDTH * size_of(stroke.points) > 0
+        if not hairline.is_hidden and (is_wide or _is_notable_border(stroke)):
+            self._note_lost_width(stroke)
         if stroke.is_border and (stroke.is_closed or stroke.colour.is_blank):
             return  # the fill has already made its shape
         is_on_paint = any(_shows_on(stroke.colour, self._colours[index]) for index in self._under(line))
         self.hairlines.append(replace(hairline, is_on_paint=hairline.is_on_paint or is_on_paint))
         self._lines = np.append(self._lines, line)
+
+    def _note_lost_width(self, stroke: Stroke) -> None:
+        """Warn of the first outline whose stroke would change it notably."""
+        if not any(note.endswith(_LOST_WIDTH) for note in self.notes):
+            self.notes.append(f"has an outline at {point_text(stroke.points[0])} {_LOST_WIDTH}")
 
     def _note_overprint(self, region: shapely.Geometry, colour: Colour) -> None:
         """Warn of a coloured shape within another, as either may be meant for the fluid."""
@@ -206,6 +272,14 @@ class _Canvas:
                 if below.area > 1.05 * region.area and region.difference(below).area < 0.01 * region.area:
                     self.notes.append(_OVERPRINT)
                     return
+
+
+def _is_notable_border(stroke: Stroke) -> bool:
+    """Whether a stroke around a fill changes its area notably."""
+    if not (stroke.is_border and stroke.is_closed and len(stroke.path) > 3):
+        return False
+    shape = shapely.Polygon(as_pairs(stroke.points))
+    return bool(stroke.width / 2 * shape.length > _NOTABLE_BORDER * shape.area > 0)
 
 
 @lru_cache(maxsize=1024)

@@ -26,6 +26,8 @@ from crom_cli.geometry.drawings.svg_values import Rectangle, State, colour_of, v
 
 _EXPANDED_BYTES = 2 * limits.DRAWING_BYTES
 _NO_PAGE = (1000.0, 1000.0)  # the viewport, for percentages, of a file that states none
+_NO_WIDTH = 1e-9  # of a line that is one pixel wide at any zoom
+_DEFAULT_WIDTHS = (1, 4 / 3)  # of the lines of editors: a pixel and a point
 _ORIGINS = {"left": "0%", "top": "0%", "center": "50%", "right": "100%", "bottom": "100%"}
 
 
@@ -208,6 +210,8 @@ class _Walk:
         if state.style.get("stroke", "none") == "none":
             return []
         pen = pen_of(state, subpaths)
+        if state.style.get("-inkscape-stroke") == "hairline":
+            pen = replace(pen, width=_NO_WIDTH)
         if not pen.width > 0:
             return []
         paint = self._references.paint("stroke", state, points, float(pen.width) * max(pen.miter_limit, 2) / 2)
@@ -216,8 +220,17 @@ class _Walk:
             stroke = Stroke(subpath.points, state.affine, BLACK, pen, subpath.is_closed, bool(pen.dashes), is_filled)
             if state.style.get("vector-effect") == "non-scaling-stroke":
                 stroke = replace(stroke, path=stroke.points, transform=Affine())
-            strokes.append(stroke)
+            strokes.append(replace(stroke, is_hairline=self._is_default_outline(stroke)))
         return _painted(strokes, paint, state.opacity("stroke-opacity"))
+
+    def _is_default_outline(self, stroke: Stroke) -> bool:
+        """Whether a stroke is an editor's default line around an empty shape, on a page of a physical size.
+
+        Such a page may be so small that the line is wide, though nobody chose its width.
+        """
+        is_to_scale = self._document.root.get("width", "").strip().endswith(("mm", "cm", "in"))
+        is_outline = stroke.path[0] == stroke.path[-1] and len(stroke.path) > 3 and not stroke.is_border
+        return bool(is_to_scale and is_outline and np.isclose(stroke.width, _DEFAULT_WIDTHS, rtol=0.01).any())
 
 
 def _painted(shapes: list[Fill] | list[Stroke], paint: Colour | list[Mark] | None, opacity: float) -> list[Mark]:

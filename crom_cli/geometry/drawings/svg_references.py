@@ -1,6 +1,7 @@
 """What an SVG element takes from another by `url(#id)`: a clip, a mask, a pattern, a gradient or a marker."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
@@ -13,11 +14,12 @@ from crom_cli.arrays import Array
 from crom_cli.config import limits
 from crom_cli.errors import GeometryError
 from crom_cli.geometry.curves import as_pairs
-from crom_cli.geometry.drawings.marks import BLACK, Affine, Colour, Group, Mark, Stroke, leaves, size_of
+from crom_cli.geometry.drawings.marks import BLACK, DEFAULT_LINE, Affine, Colour, Group, Mark, Stroke, leaves, size_of
 from crom_cli.geometry.drawings.svg_document import Document
 from crom_cli.geometry.drawings.svg_values import Rectangle, State, colour_of, view_box
 
 _BY_BOX = "objectBoundingBox"
+_HATCH_MARKS = 30  # in one path of a tile; chosen by hand, below the count in matplotlib's sparsest hatch of dots
 
 
 def hairline_for(size: float) -> float:
@@ -25,7 +27,7 @@ def hairline_for(size: float) -> float:
 
     It is chosen by hand: 2% of the size, or up to 5% for the default lines of editors, of a pixel or a point.
     """
-    return max(0.02 * size, min(0.05 * size, 1.34)) * (1 + 1e-6)
+    return max(0.02 * size, min(0.05 * size, DEFAULT_LINE)) * (1 + 1e-6)
 
 
 def box_around(points: Array, state: State) -> Rectangle:
@@ -137,9 +139,8 @@ class References:
                 inner = inner.within(svgelements.Matrix.scale(box.width, box.height))
             return Group(self.draw_content(content, replace(inner, style=state.style)), clip=own.clip_to(place))
 
-        lines = [mark for mark in leaves([draw_tile(0, 0)]) if isinstance(mark, Stroke) and not mark.is_closed]
-        if any(line.width <= hairline_for(size_of(points)) and not line.colour.is_blank for line in lines):
-            self.notes.append("has a pattern of thin lines, which is read as hatching: all of its shape is solid")
+        if self._is_stippled(content) or _has_thin_lines(draw_tile(0, 0), size_of(points)):
+            self.notes.append("has a pattern of thin lines or dots, which is read as hatching: its shape is solid")
             return BLACK
         reached = Rectangle(box.x - reach, box.y - reach, box.width + 2 * reach, box.height + 2 * reach)
         cover = box_around(user.affine(reached.corners), own)
@@ -151,6 +152,12 @@ class References:
                 "if it only shades a solid, fill that with a colour"
             )
         return [draw_tile(column, row) for column, row in product(columns, rows)]
+
+    def _is_stippled(self, tile: Element) -> bool:
+        """Whether a tile has one stroked path of many marks, as a plotting library's hatch of dots or stars has."""
+        styles = [self.document.style_in_place(path) for path in tile.findall("path")]
+        stroked = [style.get("d", "") for style in styles if style.get("stroke", "none") != "none"]
+        return any(len(re.findall("[Mm]", data)) >= _HATCH_MARKS for data in stroked)
 
     def markers(self, user: State, vertices: list[tuple[complex, float]]) -> list[Mark]:
         """Return the markers at a path's vertices, each of which is a point and an angle."""
@@ -182,6 +189,11 @@ class References:
         state = state.within(svgelements.Matrix(*map(float, placing)))
         clip = state.clip_to(viewport) if state.clips_overflow else None
         return Group(self.draw_content(element, state.viewing(viewport)), clip)
+
+
+def _has_thin_lines(tile: Mark, size: float) -> bool:
+    lines = [mark for mark in leaves([tile]) if isinstance(mark, Stroke) and not mark.is_closed]
+    return any(line.width <= hairline_for(size) and not line.colour.is_blank for line in lines)
 
 
 def _area(state: State, units: str, box: Rectangle, defaults: tuple[str, str, str, str]) -> Rectangle:

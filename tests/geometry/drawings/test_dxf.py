@@ -130,6 +130,39 @@ def annotated(space):
     space.add_image(space.doc.add_image_def("elsewhere.png", (9, 9)), (0, 0), (9, 9))
 
 
+def outlines(space, *boxes):
+    for own in boxes:
+        space.add_lwpolyline(box(*own), close=True)
+
+
+def hole_drawn_twice(space):
+    outlines(space, (-20, -20, 40, 40))
+    post(space)
+    space.add_lwpolyline([(-10, 0, 1), (10, 0, 1)], "xyb", close=True)
+
+
+def diamonds(space, count):
+    for x, y in 2 * np.array(list(np.ndindex(count, count))):
+        lines(space, [(x - 1, y), (x, y - 1), (x + 1, y), (x, y + 1), (x - 1, y)])
+
+
+def bricks_around_a_gap(space):
+    for own in ((0, 0, 3, 1), (0, 2, 3, 1), (0, 1, 1, 1), (2, 1, 1, 1)):
+        lines(space, [*box(*own), own[:2]])
+
+
+def on_walls(space, points, heights=(-10,)):
+    for y in heights:
+        space.add_hatch().paths.add_polyline_path(box(-50, y, 100, 10))
+    for own in points:
+        lines(space, own)
+
+
+def bump(space, y):
+    on_walls(space, [])
+    space.add_arc((0, y), 10, 0, 180)
+
+
 KEYHOLE = [(0, 0), (0, 7), (3, 7), (3, 3), (7, 3), (7, 7), (0, 7), (0, 10), (10, 10), (10, 0)]
 PLAIN = {
     "block on a layer that is off": (lambda space: placed_on(space, "off", "shown"), DISC + 25),
@@ -167,6 +200,15 @@ PLAIN = {
     "overlapping polygons": (lambda space: [space.add_lwpolyline(box(x, x, 4, 4), close=True) for x in (0, 2)], 28),
     "keyhole": (lambda space: space.add_polyline2d(KEYHOLE, close=True), 84),
     "keyhole in lines": (lambda space: lines(space, [*KEYHOLE, KEYHOLE[0]]), 84),
+    "hole drawn twice": (hole_drawn_twice, 1600 - DISC),
+    "holes that overlap": (lambda space: outlines(space, (0, 0, 10, 10), (2, 2, 4, 4), (4, 4, 4, 4)), 72),
+    "holes that abut": (lambda space: outlines(space, (0, 0, 10, 10), (2, 2, 3, 4), (5, 3, 3, 2)), 82),
+    "hole across a seam": (lambda space: outlines(space, (0, 0, 5, 10), (5, 0, 5, 10), (4, 4, 2, 2)), 96),
+    "four diamonds": (lambda space: diamonds(space, 2), 8),
+    "nine diamonds": (lambda space: diamonds(space, 3), 18),
+    "bump on a hatch": (lambda space: bump(space, 0), 1000 + DISC / 2),
+    "bump a rounding off a hatch": (lambda space: bump(space, 0.001), 1000.02 + DISC / 2),
+    "rib drawn into a hatch": (lambda space: on_walls(space, [[(0, -3), (0, 9), (5, 9), (5, -3)]]), 1045),
 }
 DOUBTFUL = {
     "dashed circle": (lambda space: post(space, linetype="DASHED"), DISC, "dashed outline"),
@@ -178,6 +220,22 @@ DOUBTFUL = {
     "centre lines": (centre_lines, DISC, "dashed lines .* left out"),
     "annotations": (annotated, DISC, "1 MTEXT, 1 DIMENSION, 1 IMAGE"),
     "spokes": (spokes, DISC, "divide an outline"),
+    "bricks around a gap": (bricks_around_a_gap, 9, r"at \(1.5, 1.5\) among lines"),
+    "lines between hatches": (
+        lambda space: on_walls(space, [[(x, 0), (x, 20)] for x in (0, 5)], (-10, 20)),
+        2100,
+        "only the filled shapes",
+    ),
+    "spoke": (
+        lambda space: outlines(space, (0, 0, 10, 10), (2, 2, 6, 6), (4, 4, 2, 2), (1, 4.5, 3.5, 1)),
+        66.5,
+        "crosses both a hole and an island",
+    ),
+    "outline in two holes together": (
+        lambda space: outlines(space, (0, 0, 10, 10), (1, 1, 5, 4), (4, 1, 5, 4), (3, 2, 4, 1)),
+        68,
+        "in none alone",
+    ),
     "tangent hole": (lambda space: [space.add_lwpolyline(box(0, 0, x, x), close=True) for x in (9, 4)], 81, "no hole"),
     "tilted": (lambda space: post(space, extrusion=(0, 3, 4)), 0.8 * DISC, "not flat in the XY plane"),
 }
@@ -189,6 +247,41 @@ def test_the_area_and_the_warning(name, caplog):
     parts = read_outline(dxf(draw))
     assert sum(part.area for part in parts) == pytest.approx(area, rel=3e-5)
     assert_warned(caplog, "".join(warning))
+
+
+LOOP = [[(30, 0), (30, y), (70, y), (70, 0)] for y in (-20, 20)]
+FEEDS = [[(0, 0), (30, 0)], [(70, 0), (100, 0)]]
+RACETRACK = [[*box(30, -20, 40, 40), (30, -20)]]
+
+
+@pytest.mark.parametrize(
+    ("narrow", "wide", "area", "warning"),
+    [
+        (LOOP + FEEDS, [], 220 * 0.2, ""),
+        (RACETRACK + FEEDS, [], 220 * 0.2, ""),
+        (RACETRACK, [], 1600, ""),
+        (LOOP, FEEDS, 1600 + 60 * 2, "polylines with a small width"),
+    ],
+)
+def test_narrow_paths_of_fluid_may_loop(narrow, wide, area, warning, caplog):
+    def draw(space):
+        for paths, width in ((narrow, 0.2), (wide, 2)):
+            for path in paths:
+                space.add_lwpolyline(path, dxfattribs={"const_width": width})
+
+    (fluid,) = read_outline(dxf(draw), is_fluid=True)
+    assert fluid.area == pytest.approx(area, rel=2e-3)
+    assert_warned(caplog, warning)
+
+
+def test_a_spline_that_only_its_flag_closes_is_periodic():
+    def draw(space):
+        space.add_spline(
+            [(10 * np.cos(angle), 10 * np.sin(angle)) for angle in np.arange(12) * np.pi / 6]
+        ).closed = True
+
+    radii = np.hypot(*shapely.get_coordinates(solid(dxf(draw))).T)
+    np.testing.assert_allclose(radii, 10, rtol=3e-4)
 
 
 @pytest.mark.parametrize(("xscale", "yscale", "rotation"), [(2, 2, 0), (1, -1, 0), (3, 0.5, 40)])
@@ -266,6 +359,8 @@ def huge_array(space):
         (lambda space: [post(space), space.add_line((-12, 0), (12, 0))], r"not closed: a curve ends at \(-?12, 0\)"),
         (lambda space: [post(space), space.add_line((10, 0), (12, 0))], r"not closed: a curve ends at \(12, 0\)"),
         (lambda space: space.add_polyline2d([(0, 0), (2, 2), (2, 0), (0, 2)], close=True), "crosses itself"),
+        (lambda space: on_walls(space, [[(0, 0), (0, 9)]]), r"not closed: a curve ends at \(0, 9\)"),
+        (lambda space: on_walls(space, [[(0, 0), (0, 20)]], (-10, 20)), "not closed"),
         (huge_array, "more than the limit"),
     ],
 )

@@ -20,6 +20,7 @@ BLOCK = '<rect x="30" y="15" width="40" height="70" {}/>'.format
 SLOT = '<rect x="25" y="38" width="50" height="24" {}/>'.format
 BARS = 40 * 46
 THIN = 'fill="none" stroke="black"'
+OUTLINED = 'fill="white" stroke="black" stroke-width=".5"'
 TILE = '<pattern id="p" width="50" height="50" patternUnits="userSpaceOnUse">{}</pattern>'.format
 TILED = '<rect x="10" y="10" width="80" height="80" fill="url(#p)"/>'
 FADE = '<linearGradient id="g"><stop stop-color="#333"/><stop offset="1" stop-color="{}"/></linearGradient>'.format
@@ -62,6 +63,21 @@ PLAIN = {
     "white boxes that overlap": (f'<g fill="white" stroke="black">{BLOCK("")}{SLOT("")}</g>', 2800 + 240),
     "white across an outline": (BLOCK(THIN) + SLOT('fill="white"'), BARS),
     "white slot": (BLOCK("") + SLOT('fill="white"'), BARS),
+    "outlined slot": (BLOCK("") + SLOT(OUTLINED), BARS),
+    "slot and its outline apart": (BLOCK("") + SLOT('fill="white"') + SLOT(THIN), BARS),
+    "outlined slot in a faded group": ('<g opacity=".8">' + BLOCK("") + SLOT(OUTLINED) + "</g>", BARS),
+    "outlined notch in the page": (f'<path d="M0 0h100v100H0"/><circle cx="50" r="30" {OUTLINED}/>', 1e4 - DISC / 2),
+    "outlined post in an outlined channel": (
+        f'<path d="M0 0h100v100H0"/><path d="M0 9h100v82H0z" {OUTLINED}/>' + POST(OUTLINED),
+        1800 + DISC,
+    ),
+    "white box beside a fill": (BLOCK("") + f'<path d="M70 40h9v9h-9z" {OUTLINED}/>', 2881),
+    "white box that hides a fill": (POST("") + POST(OUTLINED), DISC),
+    "border of a small post": (
+        BLOCK("") + '<circle cx="15" cy="50" r="9" stroke="black" stroke-width="1.4"/>',
+        2800 + 9.7**2 * np.pi,
+    ),
+    "Inkscape's hairline": (POST(f'{THIN} style="stroke-width:9;-inkscape-stroke:hairline"'), DISC),
     "nearly white slot": (BLOCK("") + SLOT('fill="rgb(253 253 250)"'), BARS),
     "slot that ends a rounding short": (BLOCK("") + '<path d="M30.0001 38H69.9999V62H30.0001" fill="#fff"/>', BARS),
     "transparent slot": (BLOCK("") + SLOT('fill="#fff0"'), 2800),
@@ -115,6 +131,13 @@ DOUBTFUL = {
     "frame": (f'<path d="M5 5h90v90H5z" {THIN}/>' + POST(""), 8100 - DISC, "filled shape inside an outline"),
     "all white": (POST('fill="white"'), DISC, "shows nothing on white"),
     "unknown colour": (POST('fill="blak"'), DISC, "colour 'blak'"),
+    "white box a little on a fill": (BLOCK("") + f'<path d="M68 40h20v9H68z" {OUTLINED}/>', 2782, "read as a cut-out"),
+    "thin border of a small post": (
+        BLOCK("") + '<circle cx="15" cy="50" r="7" stroke="black"/>',
+        2800 + 49 * np.pi,
+        "too thin to count",
+    ),
+    "hollow ring": (POST(f'{THIN} stroke-width="3"'), 180 * np.pi, "hollow ring"),
     "tiny outline": (POST(THIN) + f'<circle cx="5" cy="5" r="2" {THIN}/>', DISC + 4 * np.pi, "too thin to count"),
 }
 
@@ -147,6 +170,23 @@ def test_a_matplotlib_figure(caplog):
     figure.savefig("a.svg")
     assert solid(Path("a.svg")).area == pytest.approx(np.pi / 2 * (0.4 * 96) ** 2, rel=1e-4)
     assert_warned(caplog, "")
+
+
+@pytest.mark.parametrize("hatch", ["..", "o", "O", "*", "...."])
+def test_a_matplotlib_hatch_of_marks(hatch, caplog):
+    figure = Figure(figsize=(4, 4))
+    figure.add_artist(Circle((0.5, 0.5), 0.25, facecolor="white", edgecolor="black", hatch=hatch))
+    figure.savefig("a.svg")
+    assert solid(Path("a.svg")).area == pytest.approx(np.pi * 96**2, rel=1e-4)
+    assert_warned(caplog, "read as hatching")
+
+
+@pytest.mark.parametrize(("radius", "warning"), [(1.5, ""), (0.5, "too thin to count")])
+def test_a_default_line_on_a_small_page_is_an_outline(radius, warning, caplog):
+    body = f'<circle cx="2.5" cy="2.5" r="{radius}" {THIN} stroke-width="0.264583"/>'
+    found = solid(svg(body, page='width="5mm" height="5mm" viewBox="0 0 5 5"'))
+    assert found.area == pytest.approx(np.pi * (radius * 96 / 25.4) ** 2, rel=3e-5)
+    assert_warned(caplog, warning)
 
 
 def test_a_long_miter_is_bevelled():
