@@ -177,12 +177,8 @@ def _with_network(
     bases = [part for part in polygons_of(painted) if shapely.dwithin(part, strays, tolerance).any()]
     if bases:
         edges = _snapped(shapely.get_exterior_ring(bases), ends, tolerance)
-        covered = shapely.union_all(shapely.make_valid(shapely.polygons(edges)))
         discs, strays = _discs_and_strays(np.r_[curves, edges], shapely.union_all(bases), tolerance)
-        # A seam's width into the paint, as snapping may have moved its edge.
-        bare = discs[~shapely.contains(covered, shapely.point_on_surface(discs))]
-        seams = shapely.intersection(shapely.buffer(bare, 2 * tolerance), covered)
-        discs = np.array(polygons_of(shapely.union_all([*bare, *seams])), dtype=object)
+        discs = _off_paint(discs, shapely.union_all(shapely.make_valid(shapely.polygons(edges))), tolerance)
         notes += [
             f"has an outline at {place_text(disc)} that only the filled shapes on its sides close, and it is filled "
             "like them; remove its lines if they only mark an opening"
@@ -222,6 +218,14 @@ def _discs_and_strays(
     # A cut ties a hole to its outline. Outside every outline, it is as loose as a dangle.
     strays = shapely.union_all([dangles, shapely.difference(cuts, shapely.union_all(discs))]).difference(painted)
     return discs, [stray for stray in shapely.get_parts(shapely.line_merge(strays)) if stray.length > tolerance]
+
+
+def _off_paint(discs: Array, painted: shapely.Geometry, tolerance: float) -> Array:
+    """Return the faces that are not painted. Those beside the paint overlap it, as snapping may have moved its edge."""
+    bare = discs[~shapely.contains(painted, shapely.point_on_surface(discs))]
+    is_beside = shapely.intersects(painted, bare)
+    seams = shapely.intersection(shapely.buffer(bare[is_beside], 2 * tolerance), painted)
+    return np.array([*bare[~is_beside], *polygons_of(shapely.union_all([*bare[is_beside], *seams]))], dtype=object)
 
 
 def _inside(discs: Array, curves: Array, notes: list[str]) -> shapely.Geometry:

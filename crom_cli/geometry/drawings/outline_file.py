@@ -16,7 +16,7 @@ from crom_cli.geometry.drawings.marks import Drawing, as_line, extent, leaves, p
 from crom_cli.geometry.drawings.nesting import Straddler, nested
 from crom_cli.geometry.drawings.painting import Hairline, picture_of
 from crom_cli.geometry.drawings.regions import polygons_of, without_slivers
-from crom_cli.geometry.drawings.stroke_widths import narrow_channels, note_hollow_outlines
+from crom_cli.geometry.drawings.stroke_widths import narrow_paths, note_hollow_outlines
 from crom_cli.geometry.drawings.stroking import stroked
 from crom_cli.geometry.graphs import connected_components
 
@@ -86,10 +86,10 @@ def _solids(
     loops: list[Loop] = []
     if size > 1e-30:
         note_hollow_outlines(drawing, painted, is_fluid, notes)
-        channels = dict.fromkeys(narrow_channels(picture.hairlines, painted, JOINS * size, notes) if is_fluid else [])
-        outlines = [line for line in picture.hairlines if line not in channels]
+        paths = dict.fromkeys(narrow_paths(picture.hairlines, painted, JOINS * size, is_fluid, notes))
+        outlines = [line for line in picture.hairlines if line not in paths]
         loops, loose = loops_of(outlines, painted, size, budget, notes)
-        loose += [line for line in channels if not line.is_hidden]
+        loose += [line for line in paths if not line.is_hidden]
         painted = _with_loose_lines(painted, loose, size, budget, notes)
     if painted.is_empty and not loops:
         if size > 1e-30 and any(not line.is_hidden for line in picture.hairlines):

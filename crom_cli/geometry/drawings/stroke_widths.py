@@ -15,10 +15,10 @@ _FINE_PEN = 4.0  # pixels, or about a millimetre: so may one up to this width, h
 _RING_ALONE = 1.2  # times a ring's area: a painted part up to this is joined to nothing else
 
 
-def narrow_channels(
-    hairlines: list[Hairline], painted: shapely.Geometry, tolerance: float, notes: list[str]
+def narrow_paths(
+    hairlines: list[Hairline], painted: shapely.Geometry, tolerance: float, is_fluid: bool, notes: list[str]
 ) -> list[Hairline]:
-    """Return the hairlines of a drawing of the fluid that are channels of their own width, even where they loop.
+    """Return the hairlines that are channels or walls of their own width, even where they loop.
 
     Those are the networks of paths with a physical width that have a free end, which no outline has.
     """
@@ -30,7 +30,7 @@ def narrow_channels(
     reaches = np.array([max(hairlines[index].stroke.width, tolerance) for index in paths])
     lines = tree.geometries[paths]
     labels = connected_components(len(paths), *shapely.STRtree(lines).query(lines, "dwithin", reaches))
-    channels = []
+    found = []
     for label in np.unique(labels):
         members = paths[labels == label]
         reach = reaches[labels == label].max()
@@ -39,7 +39,9 @@ def narrow_channels(
         ends = shapely.points(as_pairs(np.array([points[[0, -1]] for points in opens], dtype=complex).ravel()))
         degrees = np.bincount(tree.query(ends, "dwithin", reach)[0], minlength=len(ends))
         if (degrees == 1).any():
-            channels += [hairlines[index] for index in members]
+            found += [hairlines[index] for index in members]
+            continue
+        if not is_fluid:
             continue
         network = shapely.multilinestrings(tree.geometries[members])
         is_fed = painted.dwithin(network, reach) and not painted.buffer(reach).covers(network)
@@ -48,7 +50,7 @@ def narrow_channels(
                 f"has an outline at {point_text(strokes[0].points[0])} of polylines with a small width, and all that "
                 "it encloses is fluid; if they are channels, draw their edges, and if not, give them no width"
             )
-    return channels
+    return found
 
 
 def note_hollow_outlines(drawing: Drawing, painted: shapely.Geometry, is_fluid: bool, notes: list[str]) -> None:

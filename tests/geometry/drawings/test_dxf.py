@@ -208,6 +208,17 @@ PLAIN = {
     "nine diamonds": (lambda space: diamonds(space, 3), 18),
     "bump on a hatch": (lambda space: bump(space, 0), 1000 + DISC / 2),
     "bump a rounding off a hatch": (lambda space: bump(space, 0.001), 1000.02 + DISC / 2),
+    "bump and diamonds": (
+        lambda space: [on_walls(space, [[(20, -5), (20, 9), (25, 9), (25, -5)]], (-15,)), diamonds(space, 2)],
+        1078,
+    ),
+    "narrow walls that loop": (
+        lambda space: [
+            space.add_lwpolyline(path, dxfattribs={"const_width": 0.2})
+            for path in ([(0, 0), (100, 0)], [(30, 0), (30, 20), (70, 20), (70, 0)])
+        ],
+        0.2 * 179.8,
+    ),
     "rib drawn into a hatch": (lambda space: on_walls(space, [[(0, -3), (0, 9), (5, 9), (5, -3)]]), 1045),
 }
 DOUBTFUL = {
