@@ -213,11 +213,8 @@ PLAIN = {
         1078,
     ),
     "narrow walls that loop": (
-        lambda space: [
-            space.add_lwpolyline(path, dxfattribs={"const_width": 0.2})
-            for path in ([(0, 0), (100, 0)], [(30, 0), (30, 20), (70, 20), (70, 0)])
-        ],
-        0.2 * 179.8,
+        lambda space: [space.add_lwpolyline(path, dxfattribs={"const_width": 0.2}) for path in LOOP + FEEDS],
+        0.2 * 219.8,
     ),
     "rib drawn into a hatch": (lambda space: on_walls(space, [[(0, -3), (0, 9), (5, 9), (5, -3)]]), 1045),
 }
