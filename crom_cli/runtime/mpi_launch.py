@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count, takewhile
+from pathlib import Path
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _LAUNCHER_PREFIXES = ("OMPI_", "ORTE_", "OPAL_", "PMIX_", "PMI_")
@@ -14,6 +15,7 @@ _SCHEDULER_PREFIXES = ("SLURM_", "PMIX_", "PMI_", "FLUX_")  # Open MPI reads the
 # A launcher's own count comes before Slurm's, which then describes its daemons: Open MPI, MPICH's Hydra, HPE's PALS.
 _LOCAL_SIZES = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "PALS_LOCAL_SIZE")
 _MACHINE_COUNTS = ("FLUX_JOB_NNODES", "SLURM_STEP_NUM_NODES", "SLURM_NNODES")
+_TEMPORARY_FOLDERS = ("OMPI_MCA_orte_tmpdir_base", "TMPDIR", "TEMP", "TMP")  # in Open MPI's order
 _SINGLETON_SETTINGS = {  # a process on its own needs no daemon and no network, and probing for them is slow
     "OMPI_MCA_ess_singleton_isolated": "1",
     "OMPI_MCA_pml": "ob1",
@@ -91,7 +93,11 @@ def mpi_start() -> Iterator[None]:
     for name in before:
         if name.startswith(_SCHEDULER_PREFIXES):
             del os.environ[name]
-    os.environ.update({name: value for name, value in _SINGLETON_SETTINGS.items() if name not in before})
+    # Singletons would share one session folder, which one that ends may remove while another is making it.
+    base = next(filter(None, map(before.get, _TEMPORARY_FOLDERS)), "/tmp")
+    folder = Path(base, f"ompi.crom.{os.urandom(8).hex()}")
+    settings = _SINGLETON_SETTINGS | {"OMPI_MCA_orte_top_session_dir": str(folder)}
+    os.environ.update({name: value for name, value in settings.items() if name not in before})
     try:
         yield
     finally:

@@ -78,3 +78,13 @@ def test_a_script_can_launch_mpi_after_it_has_used_crom():
 def test_jobs_bound_to_one_core_get_a_warning(workspace):
     pinned = ("taskset", "-c", min(os.sched_getaffinity(0)))
     assert "--bind-to none" in shell(*pinned, CROM, "sample", "tiny.yaml", "-j2", "--set", "sampling.samples=71").stderr
+
+
+def test_a_serial_run_has_a_session_folder_of_its_own_and_removes_it(tmp_path):
+    """In a job array, one run's end would otherwise remove the folder that another's start is making."""
+    script = "import os; from crom_cli.solvers.ranks import petsc; petsc(); print(*os.listdir(os.environ['TMPDIR']))"
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    first, second = (shell(sys.executable, "-c", script, env=environment).stdout.split() for _ in range(2))
+    assert len(first) == len(second) == 1
+    assert first != second
+    assert not list(tmp_path.iterdir())

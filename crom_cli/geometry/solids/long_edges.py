@@ -18,10 +18,12 @@ from crom_cli.topology import simplex_edges
 # and the error in pressure drop that they have with all.
 _LONGEST = 0.2
 _LONGEST_ACROSS = 0.1  # of an edge that crosses the fluid, from a wall to another or to a side
-_SIDE_EDGES = 4  # with fewer, those lengths grow in proportion
+# The default sizes. On a coarser mesh those lengths grow in proportion.
+_SIDE_EDGES = 4
+_WALL_SIZE = 0.15
 
 
-def long_edges_of(mesh: CellMesh, side_edges: int) -> Array:
+def long_edges_of(mesh: CellMesh, side_edges: int, obstacle_size: float) -> Array:
     """Return whether each edge of each tetrahedron lies inside the fluid and is too long: (tetrahedra, 6)."""
     numbers = edge_numbers(mesh)
     ends = mesh.simplices[:, simplex_edges(3)]
@@ -29,7 +31,9 @@ def long_edges_of(mesh: CellMesh, side_edges: int) -> Array:
     on_wall = search_tree(mesh.vertices).query(wall_facets(mesh)[0].reshape(-1, 3))[1]
     is_across = np.isin(ends, on_wall).any(axis=-1) & np.isin(ends, ends[~is_inside]).all(axis=-1)
     lengths = np.linalg.norm(mesh.vertices[ends[..., 0]] - mesh.vertices[ends[..., 1]], axis=-1)
-    longest = np.where(is_across, _LONGEST_ACROSS, _LONGEST) * max(_SIDE_EDGES / side_edges, 1)
+    longest = np.where(is_across, _LONGEST_ACROSS, _LONGEST) * max(
+        _SIDE_EDGES / side_edges, obstacle_size / _WALL_SIZE, 1
+    )
     # Rounding makes an edge and its mirror images agree.
     return np.asarray(is_inside & (lengths.round(6) > longest))
 

@@ -89,12 +89,12 @@ def tetrahedra_around(
     mesh = finer or mesh
     # Smooth solids keep the mesh, and so the answers, that they have always had.
     if is_sharp.any() and len(group) <= _FEW_IMAGES:
-        finer = _split_alike(halved, mesh, long_edges_of(mesh, side_edges), group)
+        finer = _split_alike(halved, mesh, long_edges_of(mesh, side_edges, obstacle_size), group)
         if not finer and side_edges < _FINE_SIDES:
             unresolved = unresolved or "the fluid between its walls"
         mesh = finer or mesh
     elif not normals and side_edges < _FINE_SIDES:
-        _warn_of_long_edges(mesh, side_edges, name)
+        _warn_of_long_edges(long_edges_of(mesh, side_edges, obstacle_size), name)
     if unresolved:
         log.warning(
             f"the mesh of '{name}' is too coarse for {unresolved}, so the flow past there may be several percent off; "
@@ -131,8 +131,8 @@ def _warn_of_hidden_area(mesh: CellMesh, bridges: Sequence[Bridge], name: str) -
         )
 
 
-def _warn_of_long_edges(mesh: CellMesh, side_edges: int, name: str) -> None:
-    if long_edges_of(mesh, side_edges).any(axis=1).mean() > _MOSTLY:
+def _warn_of_long_edges(is_long: Array, name: str) -> None:
+    if is_long.any(axis=1).mean() > _MOSTLY:
         log.warning(
             f"'{name}' is meshed with no mirror plane, which leaves it coarse inside, so pressure drops and flow rates "
             f"may be several percent off; give it 'side_edges: {_FINE_SIDES}'"
