@@ -12,7 +12,7 @@ from crom_cli.cli import case_commands, model_commands, setup_commands, viewing_
 from crom_cli.errors import CromError, OutOfMemoryError
 from crom_cli.runtime.allocation import tune_allocation
 from crom_cli.runtime.mpi_launch import launched_ranks
-from crom_cli.runtime.signals import Stopped, stop_on_signals, stop_unwrapped
+from crom_cli.runtime.signals import STOPPED_MESSAGE, Stopped, stop_on_signals, stop_unwrapped
 from crom_cli.runtime.streams import prepare_streams
 
 
@@ -61,7 +61,7 @@ def main() -> None:
     except OSError as error:
         _fail(f"error: {error}", 1)
     except Stopped as stopped:
-        _fail("stopped; finished work is kept, and the same command resumes it", stopped.exit_status)
+        _fail(STOPPED_MESSAGE, stopped.exit_status)
 
 
 def _fail(message: str, status: int) -> None:

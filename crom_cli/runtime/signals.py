@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import select
 import signal
 import sys
 import threading
@@ -9,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 
+STOPPED_MESSAGE = "stopped; finished work is kept, and the same command resumes it"
 _REQUESTS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 _GRACE_SECONDS = 8.0  # to save finished work; `docker stop` waits 10
 _REPEAT_SECONDS = 0.05  # chosen by hand: long enough to have left a destructor
@@ -40,8 +42,15 @@ def _stop(number: int, _: FrameType | None) -> None:
     _received.append(number)
     for request in _REQUESTS:
         signal.signal(request, signal.SIG_IGN)  # a repeat must not cut the saving short
-    _later(_GRACE_SECONDS, os._exit, 128 + number)  # a library may swallow the exception
+    _later(_GRACE_SECONDS, _exit_now, 128 + number)  # a library may swallow the exception
     raise Stopped(number)
+
+
+def _exit_now(status: int) -> None:
+    with suppress(OSError):
+        if select.select([], [2], [], 0)[1]:  # a full pipe must not hold up the exit
+            os.write(2, f"{STOPPED_MESSAGE}\n".encode())
+    os._exit(status)
 
 
 def _repeat_lost_request(lost: "sys.UnraisableHookArgs") -> None:

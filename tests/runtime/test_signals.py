@@ -71,6 +71,15 @@ class Interrupted:
 def command():
     ctypes.CDLL(None).abs(Interrupted())
 """,
+    "swallowed by a library": """
+from crom_cli.runtime import signals
+signals._GRACE_SECONDS = 0.2
+def command():
+    try:
+        signal.raise_signal(signal.SIGTERM)
+    except BaseException:
+        time.sleep(100)
+""",
     "in a destructor": """
 class Interrupted:
     def __del__(self):
