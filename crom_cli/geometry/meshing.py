@@ -64,6 +64,8 @@ def mesh_of(model: ModelFile, name: str) -> CellMesh:
     for keys, obstacle in component.all_obstacles().items():
         with reported_at(keys):
             own = place(obstacle)
+            if obstacle.invert and not own:
+                raise GeometryError("is the fluid, but lies outside the cell; lengths are in cell widths")
         solids += own
         if not own:
             size = " by ".join(f"{length:g}" for length in box.size)
@@ -85,10 +87,7 @@ def _solids_in_2d(model: ModelFile, wrap: bool, obstacle: Obstacle) -> list[Soli
     """Return those of an obstacle's solids that reach into the cell, with their periodic images if `wrap`."""
     box = model.settings.box
     own = solids_of(obstacle, box, model.document.path_of)
-    inside = reaching_into(with_images(own, box) if wrap else own, box)
-    if obstacle.invert and not inside:
-        raise GeometryError("is the fluid, but lies outside the cell; lengths are in cell widths")
-    return inside
+    return reaching_into(with_images(own, box) if wrap else own, box)
 
 
 def generate_mesh(solids: list[Solid], side_edges: int, obstacle_size: float, box: Box = SQUARE) -> CellMesh:

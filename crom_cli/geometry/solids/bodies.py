@@ -156,10 +156,7 @@ def bodies_of(obstacle: Obstacle, box: Box, wrap: bool, path_of: Callable[[str],
         direction = _direction(obstacle)
         shifts = np.unique((shifts - np.outer(shifts @ direction, direction)).round(12), axis=0)
     images = (replace(body, centre=body.centre + shift) for shift in shifts)
-    inside = [image for image in images if image.reaches_into(box)]
-    if obstacle.invert and not inside:
-        raise GeometryError("is the fluid, but lies outside the cell; lengths are in cell widths")
-    return inside
+    return [image for image in images if image.reaches_into(box)]
 
 
 def _direction(obstacle: Obstacle) -> Array:

@@ -55,7 +55,7 @@ def convert(source: Path, target: Path) -> dict[str, Any]:
     solids = gmsh.model.getEntities(3)
     _check_count(len(solids), "solids", limits.OBSTACLES, f"unite them, or {ONE_CELL}")
     left_out = [
-        f"{count} {what.format(s='s' * (count > 1))}"
+        f"{count} {what.format(s='s' if count > 1 else '')}"
         for count, what in (
             (open_surfaces, "open surface{s}, with no thickness (thicken or close such a surface)"),
             (len(curves), "curve{s} (hide sketches, or make solids of them)"),

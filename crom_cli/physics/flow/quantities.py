@@ -138,9 +138,7 @@ class Quantities:
     def _net_flows(self) -> Array:
         """On each side of each cell, the sign of the net outflow through its port, or 0: (cells, sides)."""
         grid = self._grid
-        is_port = grid.is_bounded & (grid.segment >= 0)
-        outflows = np.bincount(grid.segment[is_port], self._solution.fluxes[is_port], len(grid.segments))
-        rates = outflows * self._units.flow_rate
+        rates = grid.by_segment(self._solution.fluxes)[:-1] * self._units.flow_rate
         return np.append(np.sign(rates) * (np.abs(rates) > 1e-9 * self._throughput), 0)[grid.segment]
 
     @property

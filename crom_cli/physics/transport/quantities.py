@@ -140,6 +140,11 @@ class Quantities:
         """
         return np.asarray(self._advected - (self._flow.fluxes * self._is_port)[..., None] * self._species.baselines)
 
+    @property
+    def _through_walls(self) -> Array:
+        """What diffuses out through each side that is on an outer wall: (sides, species)."""
+        return np.asarray(self._species.diffused[self._grid.is_bounded & ~self._is_port])
+
     @cached_property
     def least_fluxes(self) -> Array:
         """The flux of each species that may be only the solver's error: (species,)."""
@@ -149,8 +154,7 @@ class Quantities:
     def supplies(self) -> Array:
         """What the inlets' flow, the reactions, the obstacles and the walls add of each species: (species,)."""
         made, taken = self._inside
-        through_walls = self._species.diffused[self._grid.is_bounded & ~self._is_port]
-        gains = np.vstack([-self._above_baseline[self._ports()[0]], made, -taken, -through_walls])
+        gains = np.vstack([-self._above_baseline[self._ports()[0]], made, -taken, -self._through_walls])
         signs = np.where(self._species.means.mean(axis=0) < self._species.baselines, -1, 1)
         return np.asarray(np.maximum(signs * gains, 0).sum(axis=0))
 
@@ -174,7 +178,7 @@ class Quantities:
         is_converted = (problem.kinetics.changes < 0).any(axis=0) & (fed > 0)
         is_converted &= problem.kinetics.stays_positive | (self._extremes.least.min(axis=0) >= 0)
         is_converted &= ~problem.kinetics.is_temperature
-        through_walls = self._species.diffused[self._grid.is_bounded & ~self._is_port].sum(axis=0)
+        through_walls = self._through_walls.sum(axis=0)
         parts = (part for cells in self._grid.groups.values() for part in batches(cells, _CELLS_AT_ONCE))
         speed = max(AdvectingFlow.of(self._flow, cells).speeds.max() for cells in parts)
         return {
